@@ -1,0 +1,76 @@
+"""What all the single environments share: configuration, reward, current drop and rendering."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import NDArray
+
+from mmwave_gym.config import Config, make_config
+from mmwave_gym.drop import Drop
+from mmwave_gym.errors import unknown_name
+from mmwave_gym.outcome import Outcome
+from mmwave_gym.rewards import Reward, reward_function
+
+if TYPE_CHECKING:
+    from mmwave_gym.rendering import Viewer
+
+ObsType = TypeVar("ObsType")
+ActType = TypeVar("ActType")
+
+
+class RadioEnv(gym.Env[ObsType, ActType]):
+    """An environment on the radio model. Subclasses keep `_drop` and `outcome` current."""
+
+    metadata = {"render_modes": ["human", "rgb_array"], "render_fps": 4}  # noqa: RUF012
+
+    def __init__(
+        self,
+        config: Config | None,
+        reward: Reward,
+        render_mode: str | None,
+        fields: Mapping[str, Any],
+    ) -> None:
+        if render_mode is not None and render_mode not in self.metadata["render_modes"]:
+            raise unknown_name("render_mode", render_mode, self.metadata["render_modes"])
+        self.config = make_config(config, fields)
+        self.reward = reward
+        self.reward_of = reward_function(reward)
+        self.render_mode = render_mode
+        self.outcome: Outcome | None = None
+        self._drop: Drop | None = None
+        self._viewer: Viewer | None = None
+
+    @property
+    def drop(self) -> Drop:
+        """The drop that the next action is for."""
+        if self._drop is None:
+            raise gym.error.ResetNeeded("there is no drop yet: call env.reset() first")
+        return self._drop
+
+    def render(self) -> NDArray[np.uint8] | None:  # type: ignore[override]
+        if self.render_mode is None:
+            gym.logger.warn('nothing to render: pass render_mode="rgb_array" or "human" to make')
+            return None
+        if self._viewer is None:
+            from mmwave_gym.rendering import Viewer
+
+            self._viewer = Viewer(self.render_mode, self.metadata["render_fps"])
+        return self._viewer.show(*self.scene())
+
+    def scene(self) -> tuple[Drop, Outcome | None]:
+        """The drop to draw, and what the latest action achieved on it."""
+        return self.drop, self.outcome
+
+    def _render_if_human(self) -> None:
+        if self.render_mode == "human":
+            self.render()
+
+    def close(self) -> None:
+        if self._viewer is not None:
+            self._viewer.close()
+            self._viewer = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_viewer": None}

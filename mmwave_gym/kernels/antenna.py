@@ -1,0 +1,43 @@
+"""Beam selection and antenna gain."""
+
+import numpy as np
+
+from mmwave_gym.kernels.elementary import bearing_deg
+from mmwave_gym.kernels.jit import inline, stage
+from mmwave_gym.kernels.records import Antenna, Floats, Floats32, Ints
+
+
+@inline
+def _nearest_beam(antenna: Antenna, direction_deg: float) -> tuple[np.int32, float]:
+    """The beam for a direction in [0, 720), and the direction's offset from its boresight."""
+    beam = np.floor(direction_deg / antenna.width_deg + 0.5)
+    wrapped = beam - antenna.beams if beam >= antenna.beams else beam
+    return np.int32(wrapped), direction_deg - beam * antenna.width_deg
+
+
+@inline
+def main_lobe_db(antenna: Antenna, misalignment_deg: float) -> float:
+    return antenna.peak_db - antenna.rolloff_db_per_deg2 * misalignment_deg * misalignment_deg
+
+
+@stage
+def point_beams(
+    bs: Antenna,
+    user: Antenna,
+    dx_m: Floats,
+    dy_m: Floats,
+    bs_beam: Ints,
+    user_beam: Ints,
+    misalignment_deg: Floats32,
+    bs_gain_db: Floats,
+    user_gain_db: Floats,
+) -> None:
+    """Pick the nearest beam at both ends of each link, and give its gain."""
+    for link in range(len(dx_m)):
+        outward_deg = bearing_deg(dx_m[link], dy_m[link])
+        bs_beam[link], offset_deg = _nearest_beam(bs, outward_deg)
+        misalignment_deg[link] = offset_deg
+        bs_gain_db[link] = main_lobe_db(bs, offset_deg)
+        back_deg = outward_deg + 180 if outward_deg < 180 else outward_deg - 180
+        user_beam[link], offset_deg = _nearest_beam(user, back_deg)
+        user_gain_db[link] = main_lobe_db(user, offset_deg)

@@ -1,0 +1,38 @@
+"""Counter-based random numbers (SplitMix64: Steele, Lea and Flood, 2014).
+
+A draw depends on a key and an index alone, so neither batching nor threads can change it, and
+switching one feature on leaves the draws of all the others as they were.
+"""
+
+import math
+
+import numpy as np
+
+from mmwave_gym.kernels.elementary import bits_float, cos_sin, log
+from mmwave_gym.kernels.jit import inline
+
+# Independent streams of one drop. The numbers are part of what a seed means: never change them.
+USER_COUNT, USER_POSITION, CLUSTER, SHADOWING, LINE_OF_SIGHT, BLOCKER = range(6)
+
+
+@inline
+def split(key: np.uint64, index: int) -> np.uint64:
+    """64 random bits, which also serve as the key of a further stream."""
+    bits = key + np.uint64(index + 1) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@inline
+def uniform(key: np.uint64, index: int) -> float:
+    """Uniform on [0, 1)."""
+    return bits_float(np.int64(split(key, index) >> np.uint64(12)) | 0x3FF0000000000000) - 1
+
+
+@inline
+def normal_pair(key: np.uint64, index: int) -> tuple[float, float]:
+    """Two independent standard normals, by the Box-Muller transform."""
+    radius = math.sqrt(abs(2 * log(1 - uniform(key, 2 * index))))
+    cosine, sine = cos_sin(uniform(key, 2 * index + 1))
+    return radius * cosine, radius * sine

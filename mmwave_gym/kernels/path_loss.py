@@ -1,0 +1,68 @@
+"""3GPP TR 38.901 UMi street-canyon path loss, and rain."""
+
+import math
+
+import numpy as np
+
+from mmwave_gym.kernels.draws import LINE_OF_SIGHT, SHADOWING, normal_pair, split, uniform
+from mmwave_gym.kernels.elementary import exp, log
+from mmwave_gym.kernels.jit import inline, stage
+from mmwave_gym.kernels.records import Flags, Floats, Propagation
+
+_LOG10_SQRT_E = 0.5 / math.log(10)
+
+
+@stage
+def draw_fading(
+    key: np.uint64, first_link: int, los_normal: Floats, nlos_normal: Floats, los_uniform: Floats
+) -> None:
+    """The three random numbers of each link: two for shadowing and one for the LOS state."""
+    shadowing, state = split(key, SHADOWING), split(key, LINE_OF_SIGHT)
+    for link in range(len(los_normal)):
+        los_normal[link], nlos_normal[link] = normal_pair(shadowing, first_link + link)
+        los_uniform[link] = uniform(state, first_link + link)
+
+
+@stage
+def mark_line_of_sight(
+    model: Propagation, dx_m: Floats, dy_m: Floats, los_uniform: Floats, los: Flags
+) -> None:
+    for link in range(len(los)):
+        ground_m = math.sqrt(dx_m[link] * dx_m[link] + dy_m[link] * dy_m[link])
+        near = 18 / max(ground_m, 18.0)
+        drawn = los_uniform[link] <= near + (1 - near) * exp(ground_m * (-1 / 36))
+        los[link] = model.always_los | (drawn & (not model.never_los))
+
+
+@inline
+def _squared_range_m2(model: Propagation, dx_m: float, dy_m: float) -> float:
+    # At least 1 m, the formula's reference distance, so that the loss stays finite.
+    height_m = model.height_difference_m
+    return max(dx_m * dx_m + dy_m * dy_m + height_m * height_m, 1.0)
+
+
+@stage
+def path_loss(
+    model: Propagation,
+    dx_m: Floats,
+    dy_m: Floats,
+    los_normal: Floats,
+    nlos_normal: Floats,
+    los: Flags,
+    clear_db: Floats,
+    loss_db: Floats,
+) -> None:
+    """Fill `loss_db` with each link's path loss, and `clear_db` with its loss if it were LOS."""
+    for link in range(len(los)):
+        decades = log(_squared_range_m2(model, dx_m[link], dy_m[link])) * _LOG10_SQRT_E
+        los_db = model.los_at_1m_db + 21 * decades + model.shadowing_los_db * los_normal[link]
+        nlos_db = model.nlos_at_1m_db + 35.3 * decades + model.shadowing_nlos_db * nlos_normal[link]
+        clear_db[link] = los_db
+        loss_db[link] = los_db if los[link] else max(los_db, nlos_db)
+
+
+@stage
+def add_rain(model: Propagation, dx_m: Floats, dy_m: Floats, loss_db: Floats) -> None:
+    for link in range(len(loss_db)):
+        range_m = math.sqrt(_squared_range_m2(model, dx_m[link], dy_m[link]))
+        loss_db[link] += model.rain_db_per_m * range_m

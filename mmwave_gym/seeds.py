@@ -1,0 +1,15 @@
+"""Seed ranges that keep training, tuning and reporting apart, and the keys that name drops."""
+
+import numpy as np
+
+# Training uses seeds below VALIDATION_SEED, tuning those below TEST_SEED, reports the rest.
+VALIDATION_SEED = 1_000_000_000
+TEST_SEED = 2_000_000_000
+
+
+def next_key(generator: np.random.Generator) -> int:
+    """The 64 bits that name the generator's next drop.
+
+    NumPy keeps raw PCG64 output stable across its versions, unlike its distributions.
+    """
+    return int(generator.bit_generator.random_raw())

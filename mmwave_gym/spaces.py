@@ -1,0 +1,56 @@
+"""The observation of a drop."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box, Dict
+from numpy.typing import NDArray
+
+from mmwave_gym.config import Config
+from mmwave_gym.kernels.records import DB_RANGE
+
+Observation = dict[str, NDArray[Any]]
+
+LINK_KEYS = ("sinr_db", "snr_db", "misalignment_deg", "bs_beam", "user_beam", "action_mask")
+USER_KEYS = ("min_rate_mbps", "present")
+
+
+def observation_space(config: Config) -> Dict:
+    links, users = config.shape, (config.max_users,)
+    half_beam_deg = config.bs_beamwidth_deg / 2
+    return Dict(
+        {
+            "sinr_db": Box(*DB_RANGE, links, np.float32),
+            "snr_db": Box(*DB_RANGE, links, np.float32),
+            "misalignment_deg": Box(-half_beam_deg, half_beam_deg, links, np.float32),
+            # Gymnasium warns about a Box whose bounds coincide, as they would with one beam.
+            "bs_beam": Box(0, max(1, config.num_bs_beams - 1), links, np.int32),
+            "user_beam": Box(0, max(1, config.num_user_beams - 1), links, np.int32),
+            "action_mask": Box(0, 1, links, np.int8),
+            "min_rate_mbps": Box(0, float(np.max(config.min_rate_mbps)), users, np.float32),
+            "present": Box(0, 1, users, np.int8),
+        }
+    )
+
+
+def check_observation(observation: Observation, config: Config, batched: bool) -> None:
+    """Raise a `ValueError` unless the observation is of this network.
+
+    Compiled code indexes with its beams unchecked, so their range matters.
+    """
+    if not isinstance(observation, Mapping) or not {*LINK_KEYS, *USER_KEYS} <= observation.keys():
+        raise ValueError(
+            f"expected the environment's own observation, a dict with {', '.join(LINK_KEYS)}, "
+            f"{' and '.join(USER_KEYS)}; a wrapper may have changed it"
+        )
+    links = np.shape(observation["present"])[: int(batched)] + config.shape
+    for key in (*LINK_KEYS, *USER_KEYS):
+        shape, expected = np.shape(observation[key]), links if key in LINK_KEYS else links[:-1]
+        if shape != expected:
+            raise ValueError(
+                f"observation[{key!r}] has shape {shape}, but this configuration gives {expected}"
+            )
+    for key, beams in (("bs_beam", config.num_bs_beams), ("user_beam", config.num_user_beams)):
+        if not 0 <= np.min(observation[key]) <= np.max(observation[key]) < beams:
+            raise ValueError(f"observation[{key!r}] is outside this configuration's {beams} beams")

@@ -1,0 +1,37 @@
+"""Observation wrappers."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.spaces import Box, Dict
+from gymnasium.spaces.utils import flatdim
+
+from mmwave_gym.kernels.records import Floats32
+from mmwave_gym.spaces import Observation
+
+# Nearly all useful links lie within this of 0 dB; the space's own bounds are far wider.
+DB_SCALE = 60.0
+
+
+class ScaledObservation(gym.ObservationWrapper, gym.utils.RecordConstructorArgs):
+    """Scale a Dict observation to [-1, 1] and flatten it, in key order, for plain MLPs.
+
+    Decibels are divided by 60 and clipped. Every other array is divided by its upper bound.
+    """
+
+    def __init__(self, env: gym.Env[Observation, Any]) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self)
+        gym.ObservationWrapper.__init__(self, env)
+        space = env.observation_space
+        if not isinstance(space, Dict):
+            raise ValueError(f"ScaledObservation needs a Dict observation, got {space}")
+        self._scales = {
+            key: DB_SCALE if key.endswith("_db") else float(box.high.max())  # type: ignore[attr-defined]
+            for key, box in sorted(space.items())
+        }
+        self.observation_space = Box(-1, 1, (flatdim(space),), np.float32)
+
+    def observation(self, observation: Observation) -> Floats32:
+        parts = [observation[key].ravel() / scale for key, scale in self._scales.items()]
+        return np.concatenate(parts, dtype=np.float32).clip(-1, 1)
