@@ -1,37 +1,31 @@
 """User association in mmWave networks, as Gymnasium environments.
 
-Importing this package registers the environments. The names in `__all__` load on first use.
+Importing this package registers the environments. Its classes and functions load on first use.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from gymnasium import register
+from mmwave_gym.lazy import lazy_attributes
+from mmwave_gym.registry import register_environments
 
 if TYPE_CHECKING:
     from mmwave_gym.config import Config
     from mmwave_gym.drop import Drop
+    from mmwave_gym.multiagent import parallel_env as parallel_env
     from mmwave_gym.outcome import Outcome
     from mmwave_gym.wrappers import ScaledObservation
 
 __version__ = "0.1.0"
+# `parallel_env` is public too, but a star import must not need its extra.
 __all__ = ["Config", "Drop", "Outcome", "ScaledObservation"]
 
-_MODULE_OF = {
-    "Config": "config",
-    "Drop": "drop",
-    "Outcome": "outcome",
-    "ScaledObservation": "wrappers",
-}
-
-register(
-    "MmWaveUA-v0",
-    entry_point="mmwave_gym.env:MmWaveUAEnv",
-    vector_entry_point="mmwave_gym.vector:MmWaveUAVectorEnv",
+__getattr__ = lazy_attributes(
+    __name__,
+    Config="config",
+    Drop="drop",
+    Outcome="outcome",
+    ScaledObservation="wrappers",
+    parallel_env="multiagent",
 )
 
-
-def __getattr__(name: str) -> Any:
-    if name not in _MODULE_OF:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_MODULE_OF[name]}"), name)
+register_environments()

@@ -22,6 +22,7 @@ PRESETS: Mapping[str, Mapping[str, Any]] = {
     "small": {"grid": (2, 2), "num_users": 15},
 }
 _DEFAULT_USERS_PER_KM2 = 250.0
+_COUNTS = ("num_users", "user_density")
 
 Count = Annotated[int, Field(ge=1, le=MAX_LINKS)]
 Positive = Annotated[float, Field(gt=0, le=1e9)]
@@ -91,6 +92,16 @@ class Config(BaseModel):
     blocker_fraction: Annotated[float, Field(ge=0, le=1)] = 0.0
     impairments_observed: bool = False
 
+    # Read by MmWaveUAMobility-v0 only
+    episode_slots: Count = 50
+    slot_s: Positive = 1.0
+    mobility_model: Literal["random_waypoint", "gauss_markov"] = "random_waypoint"
+    speed_m_s: Annotated[float, Field(ge=0, le=1000)] = 1.5
+    velocity_memory_s: Positive = 10.0
+    mean_stay_s: Positive | None = None
+    new_link_cost: Annotated[float, Field(ge=0, le=1)] = 0.3
+    beam_switch_cost: Annotated[float, Field(ge=0, le=1)] = 0.1
+
     def __init__(self, /, **fields: Any) -> None:
         for name in fields:
             if name not in Config.model_fields:
@@ -107,21 +118,16 @@ class Config(BaseModel):
         try:
             super().__init__(**(defaults | given))
         except ValidationError as error:
-            raise ValueError(_explain(error)) from None
+            raise ValueError(explain(error)) from None
 
     def replace(self, **fields: Any) -> "Config":
         """A copy with `fields` changed. A user count that came from a density follows the area."""
         if fields.get("preset", self.preset) != self.preset:
             raise ValueError("preset cannot be replaced: build a new Config(preset=...) instead")
         kept = self.model_dump()
-        if any(fields.get(name) is not None for name in ("num_users", "user_positions")):
-            kept["user_density"] = None
-        merged = kept | fields
-        if "num_users" not in fields and (
-            merged["user_density"] is not None or merged["user_positions"] is not None
-        ):
-            del merged["num_users"]
-        return Config(**merged)
+        if self.user_density is not None or self.user_positions is not None:
+            del kept["num_users"]
+        return Config(**overridden(kept, fields))
 
     @property
     def num_bs(self) -> int:
@@ -235,11 +241,20 @@ class Config(BaseModel):
                 f"{users:,} users × {sites:,} BSs is {users * sites:,} links, and the limit is "
                 f"{MAX_LINKS // 10**6} million: lower num_users or the number of BSs"
             )
+        if self.mean_stay_s is not None and self.user_count != "poisson":
+            raise ValueError("mean_stay_s lets users come and go, so it needs user_count='poisson'")
         if isinstance(self.min_rate_mbps, tuple) and len(self.min_rate_mbps) != users:
             raise ValueError(
                 f"min_rate_mbps has {len(self.min_rate_mbps)} entries: give one number, or one "
                 f"for each of the {users} user rows"
             )
+
+
+def overridden(fields: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """`fields` with `changes`. A new way to count the users displaces the old one."""
+    recounted = any(changes.get(name) is not None for name in (*_COUNTS, "user_positions"))
+    kept = {name: value for name, value in fields.items() if not (recounted and name in _COUNTS)}
+    return kept | dict(changes)
 
 
 def make_config(config: Config | None, fields: Mapping[str, Any]) -> Config:
@@ -255,7 +270,7 @@ def _plain(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
-def _explain(error: ValidationError) -> str:
+def explain(error: ValidationError) -> str:
     """One clause per bad field. A union reports each branch; keep the one the value was meant for."""
     clauses: dict[object, str] = {}
     for problem in sorted(error.errors(), key=lambda p: p["type"].endswith("_type")):

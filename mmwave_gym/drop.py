@@ -41,7 +41,11 @@ class Drop:
         return self._batch.observe(0)
 
     def score(
-        self, weights: ArrayLike, *, airtime: ArrayLike | None = None, power: ArrayLike | None = None
+        self,
+        weights: ArrayLike,
+        *,
+        airtime: ArrayLike | None = None,
+        power: ArrayLike | None = None,
     ) -> Outcome:
         """Admit and score a (users, BSs) weight matrix, or a stack (..., users, BSs) of them.
 

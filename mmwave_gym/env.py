@@ -9,7 +9,9 @@ from mmwave_gym.actions import actions_for
 from mmwave_gym.base import RadioEnv
 from mmwave_gym.config import Config
 from mmwave_gym.drop import draw_drop
+from mmwave_gym.kernels.records import Floats32
 from mmwave_gym.options import read_options
+from mmwave_gym.outcome import Outcome
 from mmwave_gym.rewards import Reward
 from mmwave_gym.seeds import next_key
 from mmwave_gym.spaces import Observation, observation_space
@@ -51,7 +53,7 @@ class MmWaveUAEnv(RadioEnv[Observation, ArrayLike]):
         return self.drop.observation(), {}
 
     def step(self, action: ArrayLike) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        outcome = self.drop._batch.score(self.actions.to_weights(action))
+        outcome = self._score(self.actions.to_weights(action))
         reward = float(self.reward_of(outcome))
         self.outcome = outcome
         self._render_if_human()
@@ -59,9 +61,12 @@ class MmWaveUAEnv(RadioEnv[Observation, ArrayLike]):
 
     def score_actions(self, actions: ArrayLike) -> tuple[NDArray[np.float64], dict[str, Any]]:
         """The rewards and infos that `step` would give for a stack of actions, without stepping."""
-        outcome = self.drop._batch.score(self.actions.to_weights(actions, stack=None))
+        outcome = self._score(self.actions.to_weights(actions, stack=None))
         return self.reward_of(outcome), outcome.metrics
 
     def action_masks(self) -> NDArray[np.bool_]:
         """Which choices request no ineligible link, in the layout of MaskablePPO."""
         return self.actions.masks(self.drop.observation()["action_mask"])
+
+    def _score(self, weights: Floats32) -> Outcome:
+        return self.drop._batch.score(weights)

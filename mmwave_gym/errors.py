@@ -5,6 +5,10 @@ from contextlib import contextmanager
 from difflib import get_close_matches
 
 
+class SolverError(RuntimeError):
+    """The MILP solver is missing, unlicensed or failed."""
+
+
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> ValueError:
     """The error for a name that is not among `known`, with the nearest one that is."""
     choices = list(known)

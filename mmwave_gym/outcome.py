@@ -9,6 +9,9 @@ from numpy.typing import NDArray
 from mmwave_gym.config import Config
 from mmwave_gym.kernels.scoring import METRICS
 
+# A share computed in float32 to give exactly the required rate may fall short by rounding.
+SATISFIED = 1 - 1e-5
+
 
 @dataclass(frozen=True, eq=False)
 class Outcome:

@@ -16,10 +16,16 @@ LINK_KEYS = ("sinr_db", "snr_db", "misalignment_deg", "bs_beam", "user_beam", "a
 USER_KEYS = ("min_rate_mbps", "present")
 
 
-def observation_space(config: Config) -> Dict:
+class ObservationSpace(Dict):
+    """A Dict that knows its network: learning libraries show a policy only the spaces."""
+
+    config: Config
+
+
+def observation_space(config: Config, **more: Box) -> ObservationSpace:
     links, users = config.shape, (config.max_users,)
     half_beam_deg = config.bs_beamwidth_deg / 2
-    return Dict(
+    space = ObservationSpace(
         {
             "sinr_db": Box(*DB_RANGE, links, np.float32),
             "snr_db": Box(*DB_RANGE, links, np.float32),
@@ -30,8 +36,11 @@ def observation_space(config: Config) -> Dict:
             "action_mask": Box(0, 1, links, np.int8),
             "min_rate_mbps": Box(0, float(np.max(config.min_rate_mbps)), users, np.float32),
             "present": Box(0, 1, users, np.int8),
+            **more,
         }
     )
+    space.config = config
+    return space
 
 
 def check_observation(observation: Observation, config: Config, batched: bool) -> None:

@@ -59,7 +59,11 @@ class MmWaveUAVectorEnv(VectorEnv):
         self._single = single = MmWaveUAEnv(**arguments)
         if single.render_mode == "human":
             raise ValueError('a vector environment renders only with render_mode="rgb_array"')
-        self.config, self.actions, self.render_mode = single.config, single.actions, single.render_mode
+        self.config, self.actions, self.render_mode = (
+            single.config,
+            single.actions,
+            single.render_mode,
+        )
         self.num_envs = num_envs
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
@@ -74,7 +78,10 @@ class MmWaveUAVectorEnv(VectorEnv):
         self._ended = np.zeros(num_envs, bool)
 
     def reset(
-        self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
     ) -> tuple[Observation, dict[str, Any]]:
         options = dict(options or {})
         mask = np.ones(self.num_envs, bool)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmwave_gym.kernels.jit import inline, stage
-from mmwave_gym.kernels.records import Flags, Floats, Floats32, Ints, Rules
+from mmwave_gym.kernels.jit import inline, kernel, stage
+from mmwave_gym.kernels.records import DropArrays, Flags, Floats, Floats32, Ints, Rules
 
 NONE = -1
 
@@ -104,3 +104,30 @@ def admit(
             and user_allows(rules, state, user_beam, user, bs)
         ):
             connect(state, user, bs, beam, weight)
+
+
+@kernel
+def addable_links(rules: Rules, drop: DropArrays, weights: Floats32, user: int) -> Flags:
+    """(BSs,) the links of `user` that could join `weights` without displacing any."""
+    users, sites = weights.shape
+    bs_beam, user_beam = drop.bs_beam[0], drop.user_beam[0]
+    state = new_association(rules, users, sites)
+    admit(rules, drop.queue[0, : drop.queue_length[0]], weights, bs_beam, user_beam, state)
+    addable = np.empty(sites, np.int8)
+    for bs in range(sites):
+        addable[bs] = (
+            drop.action_mask[0, user, bs] != 0
+            and bs_allows(rules, state, bs, bs_beam[user, bs])
+            and user_allows(rules, state, user_beam, user, bs)
+        )
+    return addable
+
+
+@stage
+def mark_admitted(state: Association, links: Floats32) -> None:
+    """Set the admitted entries of `links` (users, BSs) to 1."""
+    for user in range(len(links)):
+        bs = state.last_bs[user]
+        while bs != NONE:
+            links[user, bs] = 1
+            bs = state.previous_bs[user, bs]

@@ -12,7 +12,7 @@ from mmwave_gym.kernels.elementary import bits_float, cos_sin, log
 from mmwave_gym.kernels.jit import inline
 
 # Independent streams of one drop. The numbers are part of what a seed means: never change them.
-USER_COUNT, USER_POSITION, CLUSTER, SHADOWING, LINE_OF_SIGHT, BLOCKER = range(6)
+USER_COUNT, USER_POSITION, CLUSTER, SHADOWING, LINE_OF_SIGHT, BLOCKER, FIELD, MOTION = range(8)
 
 
 @inline
@@ -36,3 +36,14 @@ def normal_pair(key: np.uint64, index: int) -> tuple[float, float]:
     radius = math.sqrt(abs(2 * log(1 - uniform(key, 2 * index))))
     cosine, sine = cos_sin(uniform(key, 2 * index + 1))
     return radius * cosine, radius * sine
+
+
+@inline
+def poisson(key: np.uint64, mean: float, most: int) -> int:
+    """A Poisson count, cut off at `most`: the arrivals of a unit-rate process before `mean`."""
+    elapsed = 0.0
+    for count in range(most):
+        elapsed -= log(1 - uniform(key, count))
+        if elapsed > mean:
+            return count
+    return most

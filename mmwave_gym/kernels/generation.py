@@ -114,7 +114,9 @@ def complete_drop(radio: Radio, drops: DropArrays) -> None:
             offset_deg = (outward_deg - drops.user_beam[0, i, j] * user.width_deg) % 360 - 180
             snr_db = np.float64(drops.snr_db[0, i, j])
             drops.signal[0, i, j] = from_db(snr_db)
-            drops.leak[0, i, j] = from_db(snr_db - main_lobe_db(user, offset_deg) + user.side_lobe_db)
+            drops.leak[0, i, j] = from_db(
+                snr_db - main_lobe_db(user, offset_deg) + user.side_lobe_db
+            )
             drops.usable[0, i, j] = drops.action_mask[0, i, j]
     _blank_absent(drops, 0)
     _fill_queue(drops, 0)

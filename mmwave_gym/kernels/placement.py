@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from mmwave_gym.kernels.draws import CLUSTER, USER_COUNT, USER_POSITION, split, uniform
-from mmwave_gym.kernels.elementary import cos_sin, log
+from mmwave_gym.kernels.draws import CLUSTER, USER_COUNT, USER_POSITION, poisson, split, uniform
+from mmwave_gym.kernels.elementary import cos_sin
 from mmwave_gym.kernels.jit import inline, stage
 from mmwave_gym.kernels.records import Area, Flags, Floats
 
@@ -21,31 +21,25 @@ def shortest_m(offset_m: float, period_m: float) -> float:
 def place_users(area: Area, key: np.uint64, positions_m: Floats, present: Flags) -> None:
     count = len(present)
     if area.poisson:
-        # The arrivals of a unit-rate process that come before the mean.
-        count, elapsed, stream = 0, 0.0, split(key, USER_COUNT)
-        while count < len(present):
-            elapsed -= log(1 - uniform(stream, count))
-            if elapsed > area.mean_users:
-                break
-            count += 1
+        count = poisson(split(key, USER_COUNT), float(area.mean_users), count)
     stream = split(key, USER_POSITION)
     for user in range(len(present)):
         present[user] = user < count
         if area.clusters:
             x_m, y_m = _near_parent(area, split(key, CLUSTER), split(stream, user), user)
         else:
-            x_m, y_m = _anywhere(area, stream, user)
+            x_m, y_m = anywhere(area, stream, user)
         positions_m[user, 0], positions_m[user, 1] = x_m, y_m
 
 
 @inline
-def _anywhere(area: Area, key: np.uint64, index: int) -> tuple[float, float]:
+def anywhere(area: Area, key: np.uint64, index: int) -> tuple[float, float]:
     return uniform(key, 2 * index) * area.width_m, uniform(key, 2 * index + 1) * area.height_m
 
 
 @stage
 def _near_parent(area: Area, parents: np.uint64, key: np.uint64, user: int) -> tuple[float, float]:
-    parent_x_m, parent_y_m = _anywhere(area, parents, user % area.clusters)
+    parent_x_m, parent_y_m = anywhere(area, parents, user % area.clusters)
     for attempt in range(_CLUSTER_ATTEMPTS):
         radius_m = area.cluster_radius_m * math.sqrt(uniform(key, 2 * attempt))
         cosine, sine = cos_sin(uniform(key, 2 * attempt + 1))
@@ -55,11 +49,13 @@ def _near_parent(area: Area, parents: np.uint64, key: np.uint64, user: int) -> t
         if 0 <= x_m <= area.width_m and 0 <= y_m <= area.height_m:
             return x_m, y_m
     # The disc dwarfs the area, so the part of it that is inside is the area itself.
-    return _anywhere(area, key, _CLUSTER_ATTEMPTS)
+    return anywhere(area, key, _CLUSTER_ATTEMPTS)
 
 
 @stage
-def link_vectors(area: Area, sites_m: Floats, positions_m: Floats, dx_m: Floats, dy_m: Floats) -> None:
+def link_vectors(
+    area: Area, sites_m: Floats, positions_m: Floats, dx_m: Floats, dy_m: Floats
+) -> None:
     """Fill flat per-link arrays with the vector from each BS to each user."""
     sites = len(sites_m)
     for user in range(len(positions_m)):

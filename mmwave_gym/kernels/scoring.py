@@ -79,7 +79,9 @@ def score_actions(
             if rules.interference and bs != NONE:
                 for site in range(sites):
                     level[site] = beam_level[site, np.uint32(bs_beam[user, site])]
-                interference_at(user, signal, leak, user_beam, radio.channel, level, sums, interference)
+                interference_at(
+                    user, signal, leak, user_beam, radio.channel, level, sums, interference
+                )
             extra_overhead = rules.overhead_per_connection * (state.connections[user] - 1)
             useful_mhz = rules.bandwidth_mhz * max(0.0, 1 - rules.overhead - extra_overhead)
             while bs != NONE:
@@ -91,7 +93,9 @@ def score_actions(
                     share = weights[action, user, bs] / state.beam_weight[bs, bs_beam[user, bs]]
                     if airtime.size:
                         share *= airtime[action, user, bs]
-                    rate_mbps = share * useful_mhz * log(1 + received / (1 + interference[bs])) / LN_2
+                    rate_mbps = (
+                        share * useful_mhz * log(1 + received / (1 + interference[bs])) / LN_2
+                    )
                     link_rate_mbps[action, user, bs] = rate_mbps
                     user_rate_mbps[action, user] += rate_mbps
                     load_mbps[bs] += rate_mbps

@@ -1,0 +1,67 @@
+"""The network as a Stable-Baselines3 policy."""
+
+from typing import Any
+
+import torch
+from gymnasium.spaces import Box, Space
+from stable_baselines3.common.policies import BasePolicy
+from stable_baselines3.common.type_aliases import Schedule
+from torch import Tensor
+
+from mmwave_agents.choices import choices_of, weights_of
+from mmwave_agents.graph import Graph, observed_graph
+from mmwave_agents.network import GraphNetwork
+from mmwave_gym.spaces import ObservationSpace
+
+DEFAULT_WIDTH, DEFAULT_LAYERS = 32, 3
+
+
+class GraphPolicy(BasePolicy):
+    """For `PPO(GraphPolicy, env)` on MmWaveUA-v0 or MmWaveUAMobility-v0. See docs/agents.md.
+
+    `policy_kwargs` may set the network's `width` and its number of message-passing `layers`.
+    """
+
+    def __init__(
+        self,
+        observation_space: Space[Any],
+        action_space: Space[Any],
+        lr_schedule: Schedule,
+        use_sde: bool = False,
+        width: int = DEFAULT_WIDTH,
+        layers: int = DEFAULT_LAYERS,
+    ) -> None:
+        if not isinstance(observation_space, ObservationSpace):
+            raise ValueError("GraphPolicy needs the environment's own Dict observation, unwrapped")
+        if not isinstance(action_space, Box) or use_sde:
+            raise ValueError('GraphPolicy needs action_mode="continuous" and use_sde=False')
+        super().__init__(observation_space, action_space)
+        self.config = observation_space.config
+        self.network = GraphNetwork(width, layers)
+        self.optimizer = torch.optim.Adam(self.parameters(), lr=lr_schedule(1))
+
+    def forward(self, obs: dict[str, Tensor], deterministic: bool = False) -> tuple[Tensor, ...]:
+        graph = self._graph(obs)
+        distribution, beams = self.network(graph)
+        choices = distribution.mode() if deterministic else distribution.sample()
+        actions = torch.from_numpy(weights_of(graph, choices))
+        return actions, self.network.value(graph, beams), distribution.log_prob(choices)
+
+    def evaluate_actions(self, obs: dict[str, Tensor], actions: Tensor) -> tuple[Tensor, ...]:
+        graph = self._graph(obs)
+        distribution, beams = self.network(graph)
+        weights = actions.numpy().reshape(graph.drops, *self.config.shape)
+        log_prob = distribution.log_prob(choices_of(graph, weights[graph.links.entries]))
+        return self.network.value(graph, beams), log_prob, distribution.entropy()
+
+    def predict_values(self, obs: dict[str, Tensor]) -> Tensor:
+        graph = self._graph(obs)
+        return self.network.value(graph, self.network(graph)[1])
+
+    def _predict(self, observation: Any, deterministic: bool = False) -> Tensor:
+        return self.forward(observation, deterministic)[0]
+
+    def _graph(self, obs: dict[str, Tensor]) -> Graph:
+        if self.device.type != "cpu":
+            raise ValueError('GraphPolicy runs on the CPU: pass device="cpu" to PPO')
+        return observed_graph(self.config, {key: values.numpy() for key, values in obs.items()})

@@ -1,0 +1,91 @@
+"""MmWaveUA-v0's batched environment in Stable-Baselines3's protocol."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium.vector import AutoresetMode
+from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
+
+from mmwave_baselines.policy import each_drop
+from mmwave_baselines.registry import make_policy
+from mmwave_gym.spaces import Observation
+from mmwave_gym.vector import MmWaveUAVectorEnv
+
+
+class MmWaveVecEnv(VecEnv):
+    """`num_envs` drops per step. After `seed(s)`, number i follows a single one seeded s + i.
+
+    Args:
+        num_envs: the number of drops in the batch.
+        baseline: the name of a policy whose reward on the same drop is subtracted. The infos then
+            have `absolute_reward` and `baseline_reward`.
+        arguments: those of MmWaveUA-v0, and `num_threads`.
+    """
+
+    def __init__(
+        self, num_envs: int = 64, *, baseline: str | None = None, **arguments: Any
+    ) -> None:
+        self._envs = envs = MmWaveUAVectorEnv(
+            num_envs, autoreset_mode=AutoresetMode.DISABLED, **arguments
+        )
+        self.config, self.actions = envs.config, envs.actions
+        self._baseline = None if baseline is None else make_policy(baseline, envs)
+        super().__init__(num_envs, envs.single_observation_space, envs.single_action_space)
+
+    def reset(self) -> Observation:
+        observations, _ = self._envs.reset(seed=self._seeds)
+        if any(self._options):
+            for index, options in enumerate(self._options):
+                if options:
+                    options = options | {"reset_mask": np.arange(self.num_envs) == index}
+                    observations, _ = self._envs.reset(seed=self._seeds, options=options)
+        self._reset_seeds()
+        self._reset_options()
+        return observations
+
+    def step_async(self, actions: np.ndarray) -> None:
+        self._pending = actions
+
+    def step_wait(self) -> VecEnvStepReturn:
+        final, rewards, dones, _, info = self._envs.step(self._pending)
+        columns = {name: values for name, values in info.items() if not name.startswith("_")}
+        if self._baseline is not None:
+            reference, _ = self._envs.score_actions(self._baseline(final))
+            columns |= {"absolute_reward": rewards, "baseline_reward": reference}
+            rewards = rewards - reference
+        infos: list[dict[str, Any]] = [
+            dict(zip(columns, row, strict=True))
+            for row in np.column_stack(list(columns.values())).tolist()
+        ]
+        for entry, observation in zip(infos, each_drop(final), strict=True):
+            entry["terminal_observation"], entry["TimeLimit.truncated"] = observation, False
+        return self._envs.reset()[0], rewards.astype(np.float32), dones, infos
+
+    def close(self) -> None:
+        self._envs.close()
+
+    def get_images(self) -> list[Any]:
+        return list(self._envs.render() or [None] * self.num_envs)
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        return [getattr(self._envs, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        if len(list(self._get_indices(indices))) != self.num_envs:
+            raise ValueError("the drops of a batch share their attributes: leave out `indices`")
+        setattr(self._envs, attr_name, value)
+
+    def env_method(
+        self, method_name: str, *arguments: Any, indices: VecEnvIndices = None, **keywords: Any
+    ) -> list[Any]:
+        if method_name in ("reset", "step"):
+            raise ValueError(f"the drops of a batch {method_name} together: call {method_name}()")
+        if method_name == "action_masks":
+            return list(self._envs.action_masks()[list(self._get_indices(indices))])
+        return [
+            getattr(self._envs.single_env(index), method_name)(*arguments, **keywords)
+            for index in self._get_indices(indices)
+        ]
+
+    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]

@@ -1,0 +1,100 @@
+"""What every policy offers: `policy(observation)` and Stable-Baselines3's `predict`."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mmwave_gym.actions import Actions, ContinuousActions, SingleActions
+from mmwave_gym.config import Config
+from mmwave_gym.kernels.records import DB_RANGE
+from mmwave_gym.spaces import Observation, check_observation
+
+
+def env_attribute(env: Any, name: str) -> Any:
+    """An attribute of our environment beneath any wrappers or vector layers; None if it has none."""
+    while hasattr(env, "venv"):
+        env = env.venv
+    env = getattr(env, "unwrapped", env)
+    if hasattr(env, name):
+        return getattr(env, name)
+    if hasattr(env, "has_attr"):  # Stable-Baselines3's vector environments
+        return env.get_attr(name, 0)[0] if env.has_attr(name) else None
+    # Gymnasium's: asking for what is not there would end their worker processes.
+    return env.get_attr(name)[0] if hasattr(env, "get_attr") else None
+
+
+def config_of(env: Any) -> Config:
+    config = env if isinstance(env, Config) else env_attribute(env, "config")
+    if not isinstance(config, Config):
+        raise ValueError(f"expected an mmwave-gym environment or a Config, got {env!r:.80}")
+    return config
+
+
+class Predictor(ABC):
+    """Anything that maps observations, single or batched, to actions."""
+
+    @abstractmethod
+    def __call__(self, observation: Any) -> Any: ...
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+        action_masks: Any = None,
+    ) -> tuple[Any, None]:
+        """Stable-Baselines3's protocol. Only `observation` matters: it includes the masks."""
+        return self(observation), None
+
+
+class Policy(Predictor):
+    """A policy for MmWaveUA-v0 and MmWaveUAMobility-v0. Subclasses implement `weights`.
+
+    Attributes:
+        config: the network to plan for.
+        rng: the source of any randomness; `seed` restarts it.
+    """
+
+    def __init__(self, env: Any) -> None:
+        self.config = config_of(env)
+        self._actions: Actions = env_attribute(env, "actions") or ContinuousActions(self.config)
+        if isinstance(self._actions, SingleActions):
+            self.config = self.config.replace(max_connections=1)
+        self.seed(0)
+
+    def seed(self, seed: int | None) -> None:
+        self.rng = np.random.default_rng(seed)
+
+    @abstractmethod
+    def weights(self, observations: Observation) -> NDArray[Any]:
+        """(drops, users, BSs) weights for observations whose arrays have a leading drop axis."""
+
+    def __call__(self, observation: Observation) -> NDArray[Any]:
+        """The action, in the environment's action mode, for an observation or a batch of them."""
+        batched = isinstance(observation, dict) and np.ndim(observation.get("present", 0)) == 2
+        check_observation(observation, self.config, batched)
+        batch = {
+            key: np.asarray(v) if batched else np.asarray(v)[None] for key, v in observation.items()
+        }
+        actions = self._encode(self.weights(batch), batch)
+        return actions if batched else actions[0]
+
+    def _encode(self, weights: NDArray[Any], observations: Observation) -> NDArray[Any]:
+        if isinstance(self._actions, SingleActions):
+            # Of several requests, keep the one that admission would have met first.
+            weights = (weights > 0) * (observations["sinr_db"] - np.float64(DB_RANGE[0] - 1))
+        return self._actions.from_weights(weights)
+
+
+def each_drop(observations: Observation) -> list[Observation]:
+    """Split a batch, for policies that must take its drops one at a time."""
+    rows = zip(*observations.values(), strict=True)
+    return [dict(zip(observations, row, strict=True)) for row in rows]
+
+
+def typed(observations: Observation, key: str, dtype: type) -> NDArray[Any]:
+    """An array as kernels take it: learning libraries may have cast it or changed its order."""
+    return np.require(observations[key], dtype, "CW")

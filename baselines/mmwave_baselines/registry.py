@@ -1,0 +1,73 @@
+"""Reference policies by name."""
+
+from collections.abc import Callable
+from typing import Any
+
+from gymnasium.spaces import Discrete
+
+from mmwave_baselines.arguments import checked
+from mmwave_baselines.greedy import Greedy
+from mmwave_baselines.heuristics import (
+    BeamAlign,
+    BeamAlignHysteresis,
+    Random,
+    RequestAll,
+    SinrDynamic,
+    SinrOne,
+)
+from mmwave_baselines.local import LocalPolicy
+from mmwave_baselines.mohho import Mohho
+from mmwave_baselines.online import OnlineBeamAlign, OnlineSinrDynamic, OnlineSinrOne
+from mmwave_baselines.optimum import LpRound, Optimal
+from mmwave_baselines.policy import Predictor
+from mmwave_gym.errors import unknown_name
+
+Table = dict[str, Callable[..., Any]]
+
+_LOCAL: Table = {"beam-align": BeamAlign, "request-all": RequestAll, "random": Random}
+_CENTRAL: Table = _LOCAL | {
+    "beam-align-hysteresis": BeamAlignHysteresis,
+    "sinr-1": SinrOne,
+    "sinr-dynamic": SinrDynamic,
+    "greedy": Greedy,
+    "lp-round": LpRound,
+    "optimal": Optimal,
+    "mohho": Mohho,
+}
+_SEQUENTIAL: Table = {
+    "beam-align": OnlineBeamAlign,
+    "sinr-1": OnlineSinrOne,
+    "sinr-dynamic": OnlineSinrDynamic,
+}
+
+
+def is_sequential(env: Any) -> bool:
+    space = getattr(env, "single_action_space", getattr(env, "action_space", None))
+    return isinstance(space, Discrete)
+
+
+def _table(env: Any) -> Table:
+    if hasattr(env, "possible_agents"):
+        return _LOCAL
+    return _SEQUENTIAL if is_sequential(env) else _CENTRAL
+
+
+def policy_names(env: Any = None) -> list[str]:
+    """The names that `make_policy` accepts for `env`; by default, all of them."""
+    return list(_table(env))
+
+
+def make_policy(name: str, env: Any, **parameters: Any) -> Predictor:
+    """The reference policy `name`, with its parameters as keywords. See docs/baselines.md.
+
+    `env` is any of our environments, wrapped or vectorised, or a `Config`.
+    """
+    table = _table(env)
+    if name not in table:
+        if name in _CENTRAL:
+            raise ValueError(
+                f"policy {name!r} does not run on this environment. Choose from: {', '.join(table)}."
+            )
+        raise unknown_name("policy", name, table)
+    policy = table[name](env, **checked(table[name], f"{name} parameter", parameters))
+    return LocalPolicy(policy) if table is _LOCAL else policy

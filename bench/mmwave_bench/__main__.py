@@ -1,0 +1,3 @@
+from mmwave_bench.cli import main
+
+main()

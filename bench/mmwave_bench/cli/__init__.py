@@ -1,0 +1,53 @@
+"""The `mmwave-gym` command. Commands import what they need when they run, so that help is quick."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mmwave_bench.cli.benchmark import benchmark
+from mmwave_bench.cli.paper import calibrate, reproduce
+from mmwave_bench.cli.render import render
+from mmwave_bench.cli.train import train
+from mmwave_gym import __version__
+from mmwave_gym.errors import SolverError
+
+app = typer.Typer(
+    help="Benchmark and train user-association policies for mmWave networks.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for command in (benchmark, reproduce, calibrate, render, train):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"mmwave-gym {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Exit with 0, with 1 if a policy failed on some drops, or with 2 for bad input."""
+    # Our networks are small: more torch threads only slow them down, and workers have one too.
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    sys.path.append(str(Path.cwd()))  # for --policy MODULE:NAME
+    try:
+        app(arguments, prog_name="mmwave-gym")
+    except (ValueError, OSError, ModuleNotFoundError, MemoryError, SolverError) as error:
+        named = isinstance(error, OSError) and error.filename
+        message = f"{error.filename}: {error.strerror}" if named else error  # type: ignore[union-attr]
+        print(f"error: {message}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,90 @@
+"""mmwave-gym benchmark"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Exit, Option, echo
+
+from mmwave_bench.cli import options
+from mmwave_gym.registry import STATIC
+
+_BOUND = "Upper bound"
+
+
+def benchmark(
+    policy: options.Policies = None,
+    env: options.EnvId = STATIC,
+    drops: Annotated[
+        int | None,
+        Option(
+            min=1, help="Drops per scenario: 200, or 10 episodes with mobility, or the suite's."
+        ),
+    ] = None,
+    seed: Annotated[
+        int | None, Option(min=0, help="The first drop's seed. Default: the first test seed.")
+    ] = None,
+    suite: Annotated[
+        str | None, Option(metavar="NAME", help="Fixed scenarios and seeds to cite: standard-v1.")
+    ] = None,
+    sweep: Annotated[
+        list[str] | None,
+        Option(
+            metavar="FIELD=A,B,...",
+            help="A scenario for each value. Repeat for all combinations.",
+            rich_help_panel=options.NETWORK,
+        ),
+    ] = None,
+    format: Annotated[
+        options.Format, Option(help="How to print the summary.")
+    ] = options.Format.table,
+    out: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="Keep per-drop results, plots and a report. Rerun to resume."),
+    ] = None,
+    allow_pickle: options.AllowPickle = False,
+    preset: options.Preset = None,
+    settings: options.Settings = None,
+    config: options.ConfigFile = None,
+    sites: options.Sites = None,
+    users: options.Users = None,
+    jobs: options.Jobs = 1,
+    scheduler: options.Scheduler = None,
+    solver: Annotated[
+        str | None,
+        Option(metavar="NAME", help="highs (default) or gurobi.", rich_help_panel=_BOUND),
+    ] = None,
+    time_limit_s: Annotated[
+        float | None, Option(help="For each solve. Default: 60.", rich_help_panel=_BOUND)
+    ] = None,
+    gap: Annotated[
+        float | None, Option(help="Relative MILP gap. Default: 1e-4.", rich_help_panel=_BOUND)
+    ] = None,
+    relax: Annotated[
+        bool, Option("--relax", help="Use the faster LP bound.", rich_help_panel=_BOUND)
+    ] = False,
+) -> None:
+    """Compare policies on the same drops."""
+    from mmwave_bench.comparison import make_plan, run_plan
+    from mmwave_bench.formats import bound_note, print_summary
+    from mmwave_bench.inputs.config_files import parse_assignment
+    from mmwave_bench.summary import failures, summarize
+    from mmwave_bench.workers import Workers
+
+    workers = Workers(jobs, scheduler)
+    fields = options.fields_of(preset, settings, config, sites, users)
+    sweeps = dict(map(parse_assignment, sweep or []))
+    if len(sweeps) < len(sweep or []):
+        raise ValueError("a field is swept twice: list all of its values in one --sweep")
+    solving = {"solver": solver, "time_limit_s": time_limit_s, "gap": gap, "relax": relax}
+    solving = {name: value for name, value in solving.items() if value is not None}
+    plan = make_plan(policy, env, None, fields, sweeps, suite, drops, seed, allow_pickle, solving)
+    results = run_plan(plan, workers, out, progress=True)
+    summary = summarize(results)
+    print_summary(summary, plan.describe(), format)
+    echo(bound_note(summary), err=True)
+    if out:
+        echo(f"Report: {out / 'report.html'}", err=True)
+    messages = failures(results)
+    for message in messages:
+        echo(f"error: {message}", err=True)
+    raise Exit(1 if messages else 0)

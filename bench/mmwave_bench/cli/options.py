@@ -1,0 +1,85 @@
+"""Flags that several commands share."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+NETWORK, WORK = "Network", "Workers"
+
+
+class Format(StrEnum):
+    table = "table"
+    json = "json"
+    csv = "csv"
+    markdown = "markdown"
+    latex = "latex"
+
+
+def _network(*names: str, metavar: str, help: str) -> Any:
+    return Option(*names, metavar=metavar, help=help, rich_help_panel=NETWORK)
+
+
+Preset = Annotated[
+    str | None, _network("--preset", metavar="NAME", help="published (default), table1 or small.")
+]
+Settings = Annotated[
+    list[str] | None,
+    _network(
+        "--set", metavar="FIELD=VALUE", help="Override a field, as in num_users=208. Repeatable."
+    ),
+]
+ConfigFile = Annotated[
+    Path | None, _network("--config", metavar="FILE", help="Fields from a TOML, YAML or JSON file.")
+]
+Sites = Annotated[
+    Path | None,
+    _network("--sites", metavar="FILE", help="CSV of sites: x, y or lat, lon; name; channel."),
+]
+Users = Annotated[
+    Path | None, _network("--users", metavar="FILE", help="CSV of users: x, y or lat, lon; rate.")
+]
+EnvId = Annotated[
+    str,
+    Option(
+        "--env", metavar="ID", help="MmWaveUA-v0, MmWaveUASequential-v0 or MmWaveUAMobility-v0."
+    ),
+]
+Policies = Annotated[
+    list[str] | None,
+    Option(
+        "--policy",
+        metavar="POLICY",
+        help="A name such as greedy or pretrained, a saved agent, FILE.py:NAME or MODULE:NAME. "
+        "Add parameters as in beam-align:threshold_deg=4, and a label as in mine=FILE.py:NAME. "
+        "Repeatable.",
+    ),
+]
+AllowPickle = Annotated[
+    bool, Option("--allow-pickle", help="Load Stable-Baselines3 zips, which can run any code.")
+]
+Jobs = Annotated[int, Option(min=1, help="Local worker processes.", rich_help_panel=WORK)]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.", rich_help_panel=WORK)
+]
+
+
+def fields_of(
+    preset: str | None,
+    settings: list[str] | None,
+    config_file: Path | None,
+    sites: Path | None = None,
+    users: Path | None = None,
+) -> dict[str, Any]:
+    """The fields that the flags give. --set beats the CSV files, which beat --config."""
+    from mmwave_bench.inputs.config_files import parse_settings, read_config
+    from mmwave_bench.inputs.network import read_network
+    from mmwave_gym.config import overridden
+
+    fields = read_config(config_file) if config_file else {}
+    if preset is not None:
+        fields["preset"] = preset
+    if sites or users:
+        fields = overridden(fields, read_network(sites, users))
+    return overridden(fields, parse_settings(settings or []))

@@ -1,0 +1,72 @@
+"""mmwave-gym reproduce, and mmwave-gym calibrate"""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option, echo
+
+from mmwave_bench.cli import options
+from mmwave_gym.seeds import TEST_SEED, VALIDATION_SEED
+
+_CALIBRATION_USERS = 20_000
+
+
+def reproduce(
+    figure: Annotated[
+        list[int] | None, Option(min=2, max=8, help="Only this figure. Repeatable.")
+    ] = None,
+    quick: Annotated[
+        bool, Option("--quick", help="Fewer drops and a shorter MOHHO search: about a minute.")
+    ] = False,
+    out: Annotated[
+        Path | None,
+        Option(
+            metavar="DIR", help="Default: figures/PRESET or figures/PRESET-quick. Rerun to resume."
+        ),
+    ] = None,
+    seed: Annotated[int, Option(min=0, help="The first drop's seed.")] = TEST_SEED,
+    preset: options.Preset = None,
+    settings: options.Settings = None,
+    config: options.ConfigFile = None,
+    jobs: options.Jobs = 1,
+    scheduler: options.Scheduler = None,
+) -> None:
+    """Redo Figures 2 to 8 of the BEAM-ALIGN paper, and compare with its values."""
+    from mmwave_bench.formats import print_table
+    from mmwave_bench.paper import experiments, reproduction
+    from mmwave_bench.workers import Workers
+    from mmwave_gym.config import Config
+
+    network = Config(**options.fields_of(preset, settings, config))
+    out = out or Path("figures", network.preset + "-quick" * quick)
+    effort = experiments.QUICK if quick else experiments.FULL
+    chosen = sorted(set(figure or reproduction.FIGURES))
+    print_table(
+        reproduction.reproduce(chosen, network, seed, effort, Workers(jobs, scheduler), out)
+    )
+    echo(f"Figures and data: {out}", err=True)
+
+
+def calibrate(
+    drops: Annotated[
+        int | None, Option(min=1, help="Drops to solve. Default: enough for 20,000 users.")
+    ] = None,
+    seed: Annotated[int, Option(min=0, help="The first drop's seed.")] = VALIDATION_SEED,
+    preset: options.Preset = None,
+    settings: options.Settings = None,
+    config: options.ConfigFile = None,
+    sites: options.Sites = None,
+    users: options.Users = None,
+) -> None:
+    """Derive BEAM-ALIGN's threshold for a network from its optimum."""
+    from mmwave_baselines import calibrate_threshold
+    from mmwave_bench.collection import progress_bar
+    from mmwave_gym.config import Config
+
+    network = Config(**options.fields_of(preset, settings, config, sites, users))
+    seeds = range(seed, seed + (drops or math.ceil(_CALIBRATION_USERS / network.num_users)))
+    with progress_bar(shown=True) as bar:
+        threshold_deg = calibrate_threshold(network, bar.track(seeds, description="drops"))
+    echo(f"threshold_deg={threshold_deg:.2f}")
+    echo(f"Use it as --policy beam-align:threshold_deg={threshold_deg:.2f}", err=True)

@@ -1,0 +1,49 @@
+"""mmwave-gym render"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option, echo
+
+from mmwave_bench.cli import options
+from mmwave_gym.errors import unknown_name
+from mmwave_gym.registry import MOBILITY, SEQUENTIAL, STATIC
+
+_DEFAULT_POLICIES = {
+    STATIC: ["sinr-1", "beam-align", "optimal"],
+    SEQUENTIAL: ["sinr-1", "beam-align"],
+    MOBILITY: ["beam-align", "beam-align-hysteresis"],
+}
+
+
+def render(
+    policy: options.Policies = None,
+    env: options.EnvId = STATIC,
+    out: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE",
+            help=".png, .pdf, .svg or .gif. Default: drop.png, or episode.gif with mobility.",
+        ),
+    ] = None,
+    seed: Annotated[int, Option(min=0, help="The drop's seed.")] = 0,
+    allow_pickle: options.AllowPickle = False,
+    preset: options.Preset = None,
+    settings: options.Settings = None,
+    config: options.ConfigFile = None,
+    sites: options.Sites = None,
+    users: options.Users = None,
+) -> None:
+    """Draw policies side by side on one drop."""
+    from mmwave_bench import pictures
+    from mmwave_bench.contenders import contenders_of
+    from mmwave_gym.config import Config
+
+    if env not in _DEFAULT_POLICIES:
+        raise unknown_name("environment", env, _DEFAULT_POLICIES)
+    network = Config(**options.fields_of(preset, settings, config, sites, users))
+    out = out or Path("episode.gif" if env == MOBILITY else "drop.png")
+    pictures.render(
+        contenders_of(policy or _DEFAULT_POLICIES[env], allow_pickle), env, network, seed, out
+    )
+    echo(out)

@@ -1,0 +1,69 @@
+"""mmwave-gym train"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option, echo
+
+from mmwave_bench.cli import options
+from mmwave_gym.registry import STATIC
+
+_RECIPE = "Recipe"
+
+
+def _recipe(help: str, metavar: str = "N") -> Any:
+    return Option(help=help, metavar=metavar, rich_help_panel=_RECIPE)
+
+
+def train(
+    out: Annotated[
+        Path, Option(metavar="DIR", help="For the agent, its curve and logs. Rerun to resume.")
+    ] = Path("runs/agent"),
+    env: options.EnvId = STATIC,
+    seed: Annotated[int, Option(min=0, help="Decides weights, drops and exploration.")] = 0,
+    method: Annotated[
+        str | None, _recipe("ppo (default), imitation or imitation+ppo.", "NAME")
+    ] = None,
+    steps: Annotated[
+        int | None, _recipe("PPO's environment steps. The default suits --env.")
+    ] = None,
+    baseline: Annotated[
+        str | None, _recipe("PPO's reward is measured against this. Default: beam-align.", "POLICY")
+    ] = None,
+    drops: Annotated[int | None, _recipe("MILP solutions to imitate. Default: 2000.")] = None,
+    epochs: Annotated[int | None, _recipe("Passes over them. Default: 10.")] = None,
+    user_counts: Annotated[
+        str | None, _recipe("Train on several, as in 104,208,312.", "A,B,...")
+    ] = None,
+    width: Annotated[int | None, _recipe("The size of the network's hidden states.")] = None,
+    layers: Annotated[int | None, _recipe("Its message-passing or hidden layers.")] = None,
+    validation_drops: Annotated[
+        int | None, _recipe("For each point of the learning curve. Default: 100.")
+    ] = None,
+    preset: options.Preset = None,
+    settings: options.Settings = None,
+    config: options.ConfigFile = None,
+    sites: options.Sites = None,
+    users: options.Users = None,
+) -> None:
+    """Train an agent by PPO, by imitating the MILP, or both."""
+    from mmwave_bench.inputs.config_files import parse_values
+    from mmwave_gym.config import Config
+
+    chosen = {
+        "config": Config(**options.fields_of(preset, settings, config, sites, users)),
+        "method": method,
+        "steps": steps,
+        "baseline": baseline,
+        "drops": drops,
+        "epochs": epochs,
+        "user_counts": parse_values(user_counts or ""),
+        "width": width,
+        "layers": layers,
+        "validation_drops": validation_drops,
+    }
+    import mmwave_agents
+
+    given = {name: value for name, value in chosen.items() if value is not None}
+    mmwave_agents.train(mmwave_agents.Recipe(env_id=env, seed=seed, **given), out)
+    echo(out / mmwave_agents.agents.AGENT_FILE)

@@ -1,0 +1,194 @@
+"""Compare policies on the same drops."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from contextlib import nullcontext
+from dataclasses import dataclass
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from mmwave_baselines.optimum import solver_arguments
+from mmwave_bench.bound_cache import BoundCache, bound_key
+from mmwave_bench.collection import chunks, collect
+from mmwave_bench.contenders import Contender, contenders_of
+from mmwave_bench.escaping import read_csv
+from mmwave_bench.scenarios import find_suite, swept
+from mmwave_bench.summary import failures, summarize
+from mmwave_bench.trials import Trial, users_code
+from mmwave_bench.workers import Row, Workers
+from mmwave_gym.config import Config
+from mmwave_gym.errors import unknown_name
+from mmwave_gym.registry import ENV_IDS, MOBILITY, SEQUENTIAL, STATIC
+from mmwave_gym.runs import read_manifest, run_folder
+from mmwave_gym.seeds import TEST_SEED
+
+DROPS_FILE = "drops.csv"
+
+_HEURISTICS = ["beam-align", "sinr-1", "sinr-dynamic"]
+_ONE_SHOT = [*_HEURISTICS, "request-all", "random", "greedy", "lp-round", "optimal"]
+_DEFAULT_POLICIES = {
+    STATIC: _ONE_SHOT,
+    SEQUENTIAL: _HEURISTICS,
+    MOBILITY: [*_ONE_SHOT, "beam-align-hysteresis"],
+}
+_DEFAULT_DROPS = {STATIC: 200, SEQUENTIAL: 200, MOBILITY: 10}
+_DROPS_PER_TASK = {STATIC: 10, SEQUENTIAL: 10, MOBILITY: 1}
+
+
+@dataclass(frozen=True)
+class Plan:
+    """All that decides a comparison's results."""
+
+    env_id: str
+    suite: str | None
+    first_seed: int
+    drops: int
+    solver_options: dict[str, Any]
+    contenders: list[Contender]
+    scenarios: dict[str, Config]
+
+    def describe(self) -> dict[str, Any]:
+        return {
+            "env_id": self.env_id,
+            "suite": self.suite,
+            "first_seed": self.first_seed,
+            "drops": self.drops,
+            "solver_options": self.solver_options,
+            "policies": {contender.label: contender.describe() for contender in self.contenders},
+            "scenarios": {name: c.model_dump(mode="json") for name, c in self.scenarios.items()},
+        }
+
+
+def make_plan(
+    policies: Any,
+    env_id: str,
+    config: Config | None,
+    fields: Mapping[str, Any],
+    sweep: Mapping[str, Iterable[Any]],
+    suite: str | None,
+    drops: int | None,
+    seed: int | None,
+    allow_pickle: bool,
+    solver_options: Mapping[str, Any],
+) -> Plan:
+    """Check everything that can be checked before the first drop."""
+    if env_id not in ENV_IDS:
+        raise unknown_name("environment", env_id, ENV_IDS)
+    for name, value, least in (("drops", drops, 1), ("seed", seed, 0)):
+        if value is not None and not (isinstance(value, Integral) and least <= value < 2**62):
+            raise ValueError(f"{name} must be a whole number of at least {least}, got {value!r}")
+    if suite is None:
+        scenarios = swept(config, fields, sweep)
+        first_seed, usual_drops = TEST_SEED if seed is None else seed, _DEFAULT_DROPS[env_id]
+    else:
+        first_seed, usual_drops, settings = find_suite(suite)
+        if config or fields or sweep or seed is not None or env_id != STATIC:
+            raise ValueError(f"the suite {suite} fixes the environment, configuration and seeds")
+        scenarios = {name: Config(**changes) for name, changes in settings.items()}
+    options = solver_arguments(solver_options)
+    with users_code():
+        named = _DEFAULT_POLICIES[env_id] if policies is None else policies
+        contenders = contenders_of(named, allow_pickle)
+        for contender in contenders:
+            contender.build(env_id, next(iter(scenarios.values())))
+    drops = int(drops or usual_drops)
+    return Plan(env_id, suite, int(first_seed), drops, options, contenders, scenarios)
+
+
+def run_plan(plan: Plan, workers: Workers, out: Path | None, progress: bool) -> pd.DataFrame:
+    """One row for each scenario, drop and policy."""
+    cache, options = BoundCache(), plan.solver_options
+    # The sequential environment has the static one's drops, and so its bounds.
+    bounded_env = MOBILITY if plan.env_id == MOBILITY else STATIC
+    keys = {name: bound_key(bounded_env, c, options) for name, c in plan.scenarios.items()}
+    trials = []
+    for name, config in plan.scenarios.items():
+        known = cache.load(keys[name])
+        for seeds in chunks(plan.first_seed, plan.drops, _DROPS_PER_TASK[plan.env_id]):
+            bounds = {seed: known[seed] for seed in seeds if seed in known}
+            trials.append(Trial(name, seeds, plan.env_id, config, plan.contenders, options, bounds))
+
+    def remember(rows: list[Row]) -> None:
+        finished = (row for row in rows if row["bound_status"] == "optimal")
+        bounds = {row["seed"]: (row["upper_bound"], row["bound_gap"]) for row in finished}
+        cache.store(keys[rows[0]["scenario"]], bounds)
+
+    title = "episodes" if plan.env_id == MOBILITY else "drops"
+    with run_folder(out, "benchmark", plan.describe()) if out else nullcontext():
+        path = out / DROPS_FILE if out else None
+        results = collect(trials, workers, path, title if progress else None, remember)
+        if out:
+            from mmwave_bench.report import write_report
+
+            write_report(out, results)
+    return results
+
+
+def benchmark(
+    policies: Any = None,
+    *,
+    env_id: str = STATIC,
+    config: Config | None = None,
+    sweep: Mapping[str, Iterable[Any]] | None = None,
+    suite: str | None = None,
+    drops: int | None = None,
+    seed: int | None = None,
+    out: str | Path | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    allow_pickle: bool = False,
+    solver_options: Mapping[str, Any] | None = None,
+    per_drop: bool = False,
+    progress: bool = True,
+    **fields: Any,
+) -> pd.DataFrame:
+    """Run policies on the same drops; return a row for each scenario and policy.
+
+    A policy that fails on a drop gets a warning with the seed, and a count in the `failed` column.
+    docs/benchmark.md explains the columns.
+
+    Args:
+        policies: a list, or a mapping from labels. Each is text as for `--policy`, a function of
+            the observation, an object with `predict`, or a class that is built with the environment.
+        env_id: the environment.
+        config: the network; `fields` override it, or the preset.
+        sweep: fields with lists of values. Every combination is a scenario.
+        suite: the name of a fixed set of scenarios and seeds.
+        drops: how many drops, or episodes, in each scenario.
+        seed: the first drop's seed; by default the first test seed.
+        out: a folder for per-drop results, plots and a report. An unfinished run there resumes.
+        jobs: local worker processes.
+        scheduler: the address of a Dask scheduler, to use in their place.
+        allow_pickle: load Stable-Baselines3 zips, which can run any code.
+        solver_options: keywords for `upper_bound`.
+        per_drop: return a row for each drop too, rather than the summary.
+        progress: show a progress bar on stderr.
+    """
+    workers = Workers(jobs, scheduler)
+    plan = make_plan(
+        policies,
+        env_id,
+        config,
+        fields,
+        sweep or {},
+        suite,
+        drops,
+        seed,
+        allow_pickle,
+        solver_options or {},
+    )
+    results = run_plan(plan, workers, None if out is None else Path(out), progress)
+    for message in failures(results):
+        warnings.warn(message, stacklevel=2)
+    return results if per_drop else summarize(results)
+
+
+def load_results(folder: str | Path) -> pd.DataFrame:
+    """The per-drop results in an `out` folder. Its metadata is in `attrs`."""
+    manifest = read_manifest(Path(folder), "benchmark")
+    results = read_csv(Path(folder) / DROPS_FILE)
+    results.attrs.update(manifest)
+    return results

@@ -1,0 +1,57 @@
+"""Keeping users' text as text in CSV, Markdown and LaTeX."""
+
+import re
+from pathlib import Path
+
+import pandas as pd
+
+TEXT_COLUMNS = ("scenario", "policy", "error")
+
+# A spreadsheet would run these as formulas. The apostrophe itself is here so that we can undo it.
+_FORMULA = r"^(?=[=+\-@\t\r'])"
+_LATEX = {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    # After a row's \\, these two would be read as its arguments.
+    "[": "{[}",
+    "*": "{*}",
+} | {character: f"\\{character}" for character in "&%$#_{}"}
+
+
+def csv_text(frame: pd.DataFrame) -> str:
+    safe = {
+        c: frame[c].str.replace(re.compile(_FORMULA), "'", regex=True)
+        for c in TEXT_COLUMNS
+        if c in frame
+    }
+    return frame.assign(**safe).to_csv(index=False, lineterminator="\n")
+
+
+def read_csv(path: Path) -> pd.DataFrame:
+    """The inverse of `csv_text`, to the last bit."""
+    try:
+        frame = pd.read_csv(
+            path,
+            dtype=dict.fromkeys(TEXT_COLUMNS, str),
+            keep_default_na=False,
+            na_values=[""],
+            float_precision="round_trip",
+        )
+    except ValueError as error:
+        raise ValueError(f"{path} is damaged: {error}") from None
+    if not {"scenario", "seed"} <= set(frame.columns):
+        raise ValueError(f"{path} is damaged: it has no scenario and seed columns")
+    text = {c: frame[c].fillna("").str.removeprefix("'") for c in TEXT_COLUMNS if c in frame}
+    return frame.assign(**text)
+
+
+def markdown(text: str) -> str:
+    return re.sub(r"([\\`*\[\]<>|&$~]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", text)
+
+
+def latex(text: str) -> str:
+    return "".join(_LATEX.get(character, character) for character in text)

@@ -1,0 +1,146 @@
+"""Tables as text: for the terminal, Markdown, LaTeX, CSV and JSON."""
+
+import json
+import math
+import sys
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import pandas as pd
+from rich import box
+from rich.console import Console
+from rich.measure import Measurement
+from rich.table import Table
+from rich.text import Text
+
+from mmwave_bench import escaping
+
+_LEFT_ALIGNED = ("scenario", "policy", "quantity")
+_MISSING = "n/a"
+# Heading, column and format. Those that a run does not have are left out.
+_COLUMNS = (
+    ("reward", "reward", "{:.3f}"),
+    ("share of optimum", "share_of_optimum", "{:.1%}"),
+    ("vs beam-align", "gain_over_beam_align", "{:+.1%}"),
+    ("capacity (Mbps)", "capacity_mbps", "{:.0f}"),
+    ("satisfaction", "satisfaction", "{:.3f}"),
+    ("disconnected", "disconnected", "{:.1%}"),
+    ("connections", "connections", "{:.2f}"),
+    ("handovers", "handovers", "{:.1f}"),
+    ("ms per decision", "decision_ms", "{:.2f}"),
+)
+# So that the default table fits 100 columns.
+_TERMINAL_HEADINGS = {
+    "share of optimum": "share of\noptimum",
+    "capacity (Mbps)": "capacity\n(Mbps)",
+    "satisfaction": "satis-\nfaction",
+    "disconnected": "discon-\nnected",
+    "connections": "connec-\ntions",
+    "handovers": "hand-\novers",
+    "ms per decision": "ms per\ndecision",
+}
+
+
+def number(value: float, pattern: str) -> str:
+    return _MISSING if math.isnan(value) else pattern.format(value)
+
+
+def _cell(row: Mapping[Any, Any], column: str, pattern: str) -> str:
+    """The value, with half the width of its interval where it has one."""
+    text = number(row[column], pattern)
+    margin = (row.get(f"{column}_high", math.nan) - row.get(f"{column}_low", math.nan)) / 2
+    if math.isnan(margin):
+        return text
+    return f"{text} ± {pattern.replace('+', '').format(margin).rstrip('%')}"
+
+
+def displayed(summary: pd.DataFrame) -> pd.DataFrame:
+    """A summary's main columns, as text for people."""
+    rows = summary.to_dict("records")
+    labels = ["scenario", "policy"] if summary["scenario"].nunique() > 1 else ["policy"]
+    table = {label: list(summary[label]) for label in labels}
+    for heading, column, pattern in _COLUMNS:
+        if column in summary:
+            table[heading] = [_cell(row, column, pattern) for row in rows]
+    if summary["failed"].any():
+        table["failed drops"] = [str(count) for count in summary["failed"]]
+    return pd.DataFrame(table)
+
+
+def bound_note(summary: pd.DataFrame) -> str:
+    """What the shares are shares of, and how the solves ended."""
+    scenarios = summary.sort_values("drops").groupby("scenario").last()
+    stopped = scenarios["bounds_at_time_limit"].sum()
+    level = f" {number(scenarios['upper_bound'].iloc[0], '{:.3f}')}" if len(scenarios) == 1 else "s"
+    status = f"{stopped} stopped at the time limit" if stopped else "all solves finished"
+    return (
+        f"Reward in Gbps per user; ± is half of a paired 95% interval. Upper bound{level}: "
+        f"{status}, largest gap {summary['bound_gap'].max():.1e}."
+    )
+
+
+def print_table(table: pd.DataFrame) -> None:
+    """Print at full width: a wrapped line is better than a number cut short."""
+    view = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 0, 0, 1))
+    for heading in table:
+        view.add_column(
+            Text(_TERMINAL_HEADINGS.get(str(heading), str(heading))),
+            justify="left" if heading in _LEFT_ALIGNED else "right",
+        )
+    for row in table.itertuples(index=False):
+        view.add_row(*map(Text, row))
+    console = Console(file=sys.stdout, width=10_000)
+    console.width = Measurement.get(console, console.options, view).maximum
+    console.print(view)
+
+
+def _lines(table: pd.DataFrame, escape: Callable[[str], str], separator: str) -> list[str]:
+    rows = [tuple(table.columns), *table.itertuples(index=False)]
+    return [separator.join(escape(cell) for cell in row) for row in rows]
+
+
+def markdown_table(table: pd.DataFrame) -> str:
+    heading, *rows = _lines(table, escaping.markdown, " | ")
+    rule = " | ".join("---" if column in _LEFT_ALIGNED else "---:" for column in table)
+    return "".join(f"| {line} |\n" for line in (heading, rule, *rows))
+
+
+def latex_table(table: pd.DataFrame) -> str:
+    """A tabular for the booktabs package."""
+    lines = _lines(table, lambda cell: escaping.latex(cell).replace("±", r"$\pm$"), " & ")
+    heading, *rows = (rf"{line} \\" for line in lines)
+    alignment = "".join("l" if column in _LEFT_ALIGNED else "r" for column in table)
+    start, end = rf"\begin{{tabular}}{{{alignment}}}", r"\end{tabular}"
+    return "\n".join([start, r"\toprule", heading, r"\midrule", *rows, r"\bottomrule", end, ""])
+
+
+def _json_text(summary: pd.DataFrame, run: Mapping[str, Any]) -> str:
+    scenarios = {
+        name: {"config": config, "policies": {}} for name, config in run["scenarios"].items()
+    }
+    for row in summary.astype(object).where(summary.notna(), None).to_dict("records"):
+        scenario, policy = row.pop("scenario"), row.pop("policy")
+        scenarios[scenario]["policies"][policy] = row
+    document: dict[str, Any] = {"format": "mmwave-gym-summary", "version": 1}
+    document |= {
+        key: run[key] for key in ("env_id", "suite", "first_seed", "drops", "solver_options")
+    }
+    document |= next(iter(scenarios.values())) if len(scenarios) == 1 else {"scenarios": scenarios}
+    return json.dumps(document, indent=1) + "\n"
+
+
+def print_text_table(table: pd.DataFrame, format_name: str) -> None:
+    """Print a table of text as "table", "markdown" or "latex"."""
+    if format_name == "table":
+        print_table(table)
+    else:
+        sys.stdout.write({"markdown": markdown_table, "latex": latex_table}[format_name](table))
+
+
+def print_summary(summary: pd.DataFrame, run: Mapping[str, Any], format_name: str) -> None:
+    if format_name == "json":
+        sys.stdout.write(_json_text(summary, run))
+    elif format_name == "csv":
+        sys.stdout.write(escaping.csv_text(summary))
+    else:
+        print_text_table(displayed(summary), format_name)

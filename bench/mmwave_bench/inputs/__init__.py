@@ -1,0 +1,1 @@
+"""Reading what users bring: configuration files, site lists and user lists."""

@@ -1,0 +1,101 @@
+"""Configuration fields from TOML, YAML and JSON files, and from `field=value` text."""
+
+import json
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from mmwave_bench.inputs.text import read_text, require_decoded
+from mmwave_gym.config import Config
+from mmwave_gym.errors import unknown_name
+
+_FORMAT_VERSION = 1
+
+
+def _without_repeats(pairs: list[tuple[Any, Any]]) -> dict[Any, Any]:
+    keys = [key for key, _ in pairs]
+    for key in keys:
+        if keys.count(key) > 1:
+            raise ValueError(f"{key!r} is set twice")
+    return dict(pairs)
+
+
+class _Loader(yaml.SafeLoader):
+    """YAML keeps the last of two equal keys, and reads 010 as 8. Both hide mistakes."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        _without_repeats([(key.value, None) for key, _ in node.value if isinstance(key.value, str)])
+        return super().construct_mapping(node, deep)
+
+
+_Loader.add_constructor(
+    "tag:yaml.org,2002:int",
+    lambda _, node: int(node.value) if re.fullmatch(r"[-+]?[\d_]+", node.value) else node.value,
+)
+
+
+def _yaml(text: str) -> Any:
+    return yaml.load(text, _Loader)
+
+
+_PARSERS = {
+    ".toml": tomllib.loads,
+    ".yaml": _yaml,
+    ".yml": _yaml,
+    ".json": lambda text: json.loads(text, object_pairs_hook=_without_repeats),
+}
+
+
+def read_config(path: str | Path) -> dict[str, Any]:
+    """The fields in a TOML, YAML or JSON file, as keywords for `gym.make`, `Config` or `benchmark`."""
+    path = Path(path)
+    if path.suffix.lower() not in _PARSERS:
+        raise ValueError(f"{path}: a configuration file ends in {', '.join(_PARSERS)}")
+    text = read_text(path)
+    for number, line in enumerate(text.split("\n"), 1):
+        require_decoded(line, f"{path}, line {number}")
+    try:
+        content = _PARSERS[path.suffix.lower()](text)
+        if not isinstance(content, dict):
+            raise ValueError("expected field names with their values at the top level")
+        fields = _without_repeats([(str(k).strip().lower(), _value(v)) for k, v in content.items()])
+        version = fields.pop("format_version", _FORMAT_VERSION)
+        if version != _FORMAT_VERSION:
+            raise ValueError(f"format_version {version!r} needs a newer mmwave-gym")
+        for name in fields:
+            if name not in Config.model_fields:
+                raise unknown_name("configuration field", name, Config.model_fields)
+    except (ValueError, yaml.YAMLError, RecursionError) as error:
+        raise ValueError(f"{path}: {' '.join(str(error).split())}") from None
+    return fields
+
+
+def _value(value: Any) -> Any:
+    """TOML has no null, so the word "none" stands for it everywhere."""
+    return None if isinstance(value, str) and value.lower() == "none" else value
+
+
+def parse_values(text: str) -> list[Any]:
+    """Comma-separated values as typed on a command line; brackets or parentheses make a list."""
+    if not re.search("['\"]", text):
+        text = text.replace("(", "[").replace(")", "]")
+    try:
+        return [_value(value) for value in _yaml(f"[{text}]")]
+    except (yaml.YAMLError, TypeError):
+        raise ValueError(f"cannot read the value {text!r}: check its brackets and quotes") from None
+
+
+def parse_assignment(text: str) -> tuple[str, list[Any]]:
+    name, _, values = text.partition("=")
+    if not name.strip() or not values.strip():
+        raise ValueError(f"expected name=value, got {text!r}")
+    return name.strip(), parse_values(values)
+
+
+def parse_settings(texts: list[str]) -> dict[str, Any]:
+    """`name=value` texts as a dictionary. Several values, as in grid=3,4, make a list."""
+    pairs = map(parse_assignment, texts)
+    return {name: values[0] if len(values) == 1 else values for name, values in pairs}

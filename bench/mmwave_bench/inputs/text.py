@@ -1,0 +1,38 @@
+"""Decoding text files as editors and spreadsheets save them."""
+
+import codecs
+import re
+from pathlib import Path
+
+# UTF-32's marks begin with UTF-16's, so they come first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_UNDECODED = re.compile("[\udc80-\udcff]")
+
+
+def read_text(path: Path) -> str:
+    """The file's text. Bytes that are not UTF-8 survive, for `require_decoded` to find."""
+    data = path.read_bytes()
+    if data.startswith((b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0")):
+        raise ValueError(
+            f"{path} is a workbook or an archive, not text: unpack it or save it as CSV"
+        )
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and data.count(0) > len(data) / 4:
+        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding) if encoding else data.decode("utf-8", "surrogateescape")
+    except UnicodeDecodeError as error:
+        raise ValueError(f"{path} is not valid {encoding}: {error.reason}") from None
+    return re.sub(r"\r+\n?", "\n", text.replace("\ufeff", "")).rstrip("\x1a\x00")
+
+
+def require_decoded(text: str, where: str) -> str:
+    """A legacy code page cannot be told from another, so text that we would show is not guessed."""
+    if _UNDECODED.search(text):
+        raise ValueError(f"{where}: the text is in an unknown encoding. Save the file as UTF-8.")
+    return text

@@ -1,0 +1,68 @@
+"""The networks that a comparison runs on: one, a sweep, or a named suite."""
+
+import itertools
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+from mmwave_gym.config import Config, overridden
+from mmwave_gym.errors import unknown_name
+from mmwave_gym.seeds import TEST_SEED
+
+
+class Suite(NamedTuple):
+    first_seed: int
+    drops: int
+    scenarios: dict[str, dict[str, Any]]
+
+
+# Papers cite these by name. Never edit one: add the next version.
+SUITES = {
+    "standard-v1": Suite(
+        TEST_SEED,
+        500,
+        {
+            **{f"users-{users}": {"num_users": users} for users in (21, 41, 104, 208, 312)},
+            "beam-5": {"bs_beamwidth_deg": 5},
+            "beam-15": {"bs_beamwidth_deg": 15},
+            "links-1": {"max_connections": 1},
+            "links-2": {"max_connections": 2},
+            "rain-25": {"rain_mm_h": 25},
+            "rain-150": {"rain_mm_h": 150},
+            "blockers": {"blocker_fraction": 0.1},
+            "clusters": {"clusters": 10},
+            "table1": {"preset": "table1"},
+        },
+    )
+}
+
+
+def find_suite(name: str) -> Suite:
+    if name not in SUITES:
+        raise unknown_name("suite", name, SUITES)
+    return SUITES[name]
+
+
+def swept(
+    config: Config | None, fields: Mapping[str, Any], sweep: Mapping[str, Iterable[Any]]
+) -> dict[str, Config]:
+    """A named configuration for each combination of the `sweep`'s values."""
+    if config is not None and not isinstance(config, Config):
+        raise ValueError(f"config must be an mmwave_gym.Config, not {type(config).__name__}")
+    choices = []
+    for name, values in sweep.items():
+        listed = (
+            list(values) if isinstance(values, Iterable) and not isinstance(values, str) else []
+        )
+        if not listed:
+            raise ValueError(f"the sweep of {name} needs a list of values, got {values!r}")
+        choices.append(listed)
+    scenarios = {}
+    for combination in itertools.product(*choices):
+        point = dict(zip(sweep, combination, strict=True))
+        changes = overridden(fields, point)
+        built = Config(**changes) if config is None else config.replace(**changes)
+        label = ", ".join(f"{name}={value}" for name, value in point.items()) or built.preset
+        if label in scenarios:
+            raise ValueError(f"the sweep has {label} twice")
+        scenarios[label] = built
+    return scenarios

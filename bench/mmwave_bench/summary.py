@@ -1,0 +1,56 @@
+"""From per-drop results to a row for each scenario and policy."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mmwave_bench.bootstrap import Bootstrap
+
+# Functions of the mean reward, beam-align's mean reward and the mean bound.
+_STATISTICS: dict[str, Callable[..., Any]] = {
+    "reward": lambda reward, base, bound: reward,
+    # A share of a negative bound would rank the policies backwards.
+    "share_of_optimum": lambda reward, base, bound: np.where(bound > 0, reward / bound, np.nan),
+    "difference_from_beam_align": lambda reward, base, bound: reward - base,
+    "gain_over_beam_align": lambda reward, base, bound: (reward - base) / abs(base),
+}
+_NOT_AVERAGED = {"scenario", "seed", "policy", "error", "reward", "bound_gap", "bound_status"}
+_SEEDS_NAMED = 5
+
+
+def summarize(results: pd.DataFrame) -> pd.DataFrame:
+    """Means with paired 95% intervals, over the drops on which each policy did not fail."""
+    rows = []
+    for (scenario, policy), drops in results.groupby(["scenario", "policy"], sort=False):
+        played = drops[drops["error"] == ""]
+        row = {"scenario": scenario, "policy": policy, "drops": len(played)}
+        row["failed"] = len(drops) - len(played)
+        bootstrap = Bootstrap(played["reward"], played["beam_align_reward"], played["upper_bound"])
+        for name, statistic in _STATISTICS.items():
+            row[name], row[f"{name}_low"], row[f"{name}_high"] = bootstrap.estimate(statistic)
+        row |= {name: played[name].mean() for name in results if name not in _NOT_AVERAGED}
+        # The median, because a process's first decision may include compiling.
+        row["decision_ms"] = played["decision_ms"].median() if len(played) else np.nan
+        row["bound_gap"] = drops["bound_gap"].max()
+        row["bounds_at_time_limit"] = int((drops["bound_status"] != "optimal").sum())
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def failures(results: pd.DataFrame) -> list[str]:
+    """A message for each scenario and policy with failed drops."""
+    messages = []
+    failed = results[results["error"] != ""]
+    for (scenario, policy), drops in failed.groupby(["scenario", "policy"], sort=False):
+        first, *others = drops["seed"]
+        message = (
+            f"policy {policy!r} failed on seed {first} of {scenario}: {drops['error'].iloc[0]}"
+        )
+        if others:
+            more = ", ..." if len(others) > _SEEDS_NAMED else ""
+            seeds = ", ".join(map(str, others[:_SEEDS_NAMED]))
+            message += f" (and on {len(others)} more: {seeds}{more})"
+        messages.append(message)
+    return messages

@@ -1,0 +1,120 @@
+"""How users move, arrive and leave."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mmwave_gym.kernels.draws import MOTION, normal_pair, poisson, split, uniform
+from mmwave_gym.kernels.elementary import cos_sin
+from mmwave_gym.kernels.jit import inline, kernel, stage
+from mmwave_gym.kernels.placement import anywhere, place_users, shortest_m
+from mmwave_gym.kernels.records import Area, Flags, Floats
+
+# Gauss-Markov: standard deviation of each velocity component, as a share of the speed.
+_VELOCITY_SPREAD = 0.3
+_MAX_WAYPOINTS_PER_SLOT = 1000
+_GOAL, _START, _MOVE, _LEAVE = range(4)
+
+
+class Motion(NamedTuple):
+    gauss_markov: bool  # otherwise random waypoint
+    step_m: float  # speed × slot
+    memory: float  # correlation of the velocity from slot to slot
+    leave_probability: float  # per slot
+
+
+class Crowd(NamedTuple):
+    """The users. Every array has a row for each."""
+
+    positions_m: Floats  # (users, 2)
+    present: Flags
+    arrived: Flags  # in the latest slot, so the row may have been someone else's before
+    goal_m: Floats  # (users, 2): the waypoint, or Gauss-Markov's mean step
+    drift_m: Floats  # (users, 2): Gauss-Markov's deviation from the mean step
+
+
+@kernel
+def start_crowd(area: Area, motion: Motion, users: int, key: np.uint64) -> Crowd:
+    """Users where the static drop with this key has them."""
+    crowd = Crowd(
+        np.empty((users, 2)),
+        np.empty(users, np.int8),
+        np.zeros(users, np.int8),
+        np.empty((users, 2)),
+        np.empty((users, 2)),
+    )
+    place_users(area, key, crowd.positions_m, crowd.present)
+    for user in range(users):
+        _set_off(area, motion, crowd, user, split(split(split(key, MOTION), 0), user))
+    return crowd
+
+
+@kernel
+def advance_crowd(area: Area, motion: Motion, crowd: Crowd, key: np.uint64, slot: int) -> None:
+    """Bring the crowd to `slot`, from the one before."""
+    users, slot_key = len(crowd.present), split(split(key, MOTION), slot)
+    # Arrivals balance departures, so the count stays Poisson with the same mean.
+    arrivals = poisson(split(slot_key, users), area.mean_users * motion.leave_probability, users)
+    for user in range(users):
+        own = split(slot_key, user)
+        if uniform(own, _LEAVE) < motion.leave_probability:
+            crowd.present[user] = 0
+        crowd.arrived[user] = arrivals > 0 and not crowd.present[user]
+        if crowd.arrived[user]:
+            arrivals -= 1
+            crowd.present[user] = 1
+            x_m, y_m = anywhere(area, split(own, _START), 0)
+            crowd.positions_m[user, 0], crowd.positions_m[user, 1] = x_m, y_m
+            _set_off(area, motion, crowd, user, own)
+        elif motion.gauss_markov:
+            _wander(area, motion, crowd, user, split(own, _MOVE))
+        else:
+            _walk(area, motion, crowd, user, split(own, _MOVE))
+
+
+@stage
+def _set_off(area: Area, motion: Motion, crowd: Crowd, user: int, own: np.uint64) -> None:
+    key = split(own, _GOAL)
+    if motion.gauss_markov:
+        heading, noise = cos_sin(uniform(key, 0)), normal_pair(key, 1)
+        for axis in range(2):
+            crowd.goal_m[user, axis] = motion.step_m * heading[axis]
+            crowd.drift_m[user, axis] = motion.step_m * _VELOCITY_SPREAD * noise[axis]
+    else:
+        crowd.goal_m[user, 0], crowd.goal_m[user, 1] = anywhere(area, key, 0)
+
+
+@inline
+def _walk(area: Area, motion: Motion, crowd: Crowd, user: int, key: np.uint64) -> None:
+    """Random waypoint, with no pauses."""
+    x_m, y_m, left_m = crowd.positions_m[user, 0], crowd.positions_m[user, 1], motion.step_m
+    for leg in range(_MAX_WAYPOINTS_PER_SLOT):
+        dx_m, dy_m = crowd.goal_m[user, 0] - x_m, crowd.goal_m[user, 1] - y_m
+        if area.torus:
+            dx_m, dy_m = shortest_m(dx_m, area.width_m), shortest_m(dy_m, area.height_m)
+        distance_m = math.sqrt(dx_m * dx_m + dy_m * dy_m)
+        if distance_m > left_m:
+            x_m, y_m = x_m + dx_m * left_m / distance_m, y_m + dy_m * left_m / distance_m
+            break
+        x_m, y_m, left_m = crowd.goal_m[user, 0], crowd.goal_m[user, 1], left_m - distance_m
+        crowd.goal_m[user, 0], crowd.goal_m[user, 1] = anywhere(area, key, leg)
+    if area.torus:
+        x_m, y_m = x_m % area.width_m, y_m % area.height_m
+    crowd.positions_m[user, 0], crowd.positions_m[user, 1] = x_m, y_m
+
+
+@inline
+def _wander(area: Area, motion: Motion, crowd: Crowd, user: int, key: np.uint64) -> None:
+    """Gauss-Markov. Off the torus, users bounce off the edges."""
+    noise = normal_pair(key, 0)
+    fresh_m = math.sqrt(1 - motion.memory**2) * motion.step_m * _VELOCITY_SPREAD
+    for axis in range(2):
+        size_m = area.height_m if axis else area.width_m
+        drift_m = motion.memory * crowd.drift_m[user, axis] + fresh_m * noise[axis]
+        at_m = crowd.positions_m[user, axis] + crowd.goal_m[user, axis] + drift_m
+        at_m %= size_m if area.torus else 2 * size_m
+        if at_m > size_m:
+            at_m, drift_m = 2 * size_m - at_m, -drift_m
+            crowd.goal_m[user, axis] *= -1
+        crowd.positions_m[user, axis], crowd.drift_m[user, axis] = at_m, drift_m

@@ -1,0 +1,196 @@
+"""Pictures of a drop and of an association on it."""
+
+import math
+import time
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from numpy.typing import NDArray
+
+from mmwave_gym.config import Config
+from mmwave_gym.drop import Drop
+from mmwave_gym.kernels.records import Floats
+from mmwave_gym.layout import shortest_vectors_m, site_positions_m
+from mmwave_gym.outcome import SATISFIED, Outcome
+from mmwave_gym.palette import BLACK, BLUE, ORANGE, SKY, VERMILION
+
+_PANEL_INCHES = 4.8
+_PANELS_PER_ROW = 3
+_MAX_NAMED_SITES = 40
+
+# Shapes differ too, so nothing rests on colour alone.
+_USERS: dict[str, dict[str, Any]] = {
+    "satisfied user": {"marker": "o", "color": BLUE, "markersize": 3.5},
+    "under its minimum rate": {"marker": "s", "color": ORANGE, "markersize": 4},
+    "disconnected": {"marker": "x", "color": VERMILION, "markersize": 5},
+    "user": {"marker": "o", "color": "dimgrey", "markersize": 3.5},
+}
+_SITE: dict[str, Any] = {"marker": "^", "color": BLACK, "markersize": 7}
+_BEAM: dict[str, Any] = {"facecolor": SKY, "alpha": 0.55, "linewidth": 0}
+_BLOCKER: dict[str, Any] = {"facecolor": "lightgrey", "edgecolor": "darkgrey", "linewidth": 0.5}
+_LINKS: dict[str, dict[str, Any]] = {
+    "link (wider: more time)": {"color": "dimgrey", "linestyle": "-"},
+    "link that carries nothing": {"color": VERMILION, "linestyle": ":"},
+}
+
+
+class Panel(NamedTuple):
+    title: str
+    drop: Drop
+    outcome: Outcome | None
+
+
+def draw_panels(panels: Sequence[Panel], figure: Figure | None = None) -> Figure:
+    """Draw associations side by side, over one legend. The size depends on the network alone."""
+    config = panels[0].drop.config
+    columns = 2 if len(panels) == 4 else min(len(panels), _PANELS_PER_ROW)
+    rows = math.ceil(len(panels) / columns)
+    aspect = min(max(config.size_m[1] / config.size_m[0], 0.4), 1.4)
+    # Whole multiples of 16 pixels, which video codecs want.
+    width = 16 * math.ceil(100 * _PANEL_INCHES * columns / 16)
+    height = 16 * math.ceil(100 * (rows * (0.85 * _PANEL_INCHES * aspect + 1) + 0.7) / 16)
+    figure = figure or Figure(dpi=100)
+    figure.clear()
+    figure.set_size_inches((width + 0.5) / 100, (height + 0.5) / 100)
+    figure.set_layout_engine("constrained")
+    for index, panel in enumerate(panels):
+        _draw_panel(figure.add_subplot(rows, columns, index + 1), panel)
+    handles = _legend(config, any(panel.outcome for panel in panels))
+    figure.legend(
+        handles=handles, loc="outside lower center", ncols=3 * columns, frameon=False, fontsize=8
+    )
+    return figure
+
+
+def pixels(figure: Figure) -> NDArray[np.uint8]:
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    return np.asarray(canvas.buffer_rgba())[..., :3].copy()
+
+
+def wrapped(config: Config, shapes_m: Floats) -> Floats:
+    """(n, corners, 2) shapes, with the copies that re-enter the area across the torus's seams."""
+    if not config.torus:
+        return shapes_m
+    shifts_m = np.array([(x, y) for x in (-1, 0, 1) for y in (-1, 0, 1)]) * config.size_m
+    copies_m = (shapes_m + shifts_m[:, None, None]).reshape(-1, *shapes_m.shape[1:])
+    visible = (copies_m.max(axis=1) >= 0) & (copies_m.min(axis=1) <= config.size_m)
+    return copies_m[visible.all(axis=1)]
+
+
+def _draw_panel(axes: Axes, panel: Panel) -> None:
+    title, drop, outcome = panel
+    config, present = drop.config, drop.present > 0
+    sites_m, users_m = site_positions_m(config), drop.user_positions
+    axes.add_collection(
+        PolyCollection(list(wrapped(config, _corners_m(drop.blockers))), **_BLOCKER)
+    )
+    groups = {"user": present}
+    if outcome is not None:
+        _draw_association(axes, drop, outcome)
+        satisfied, served = outcome.user_satisfaction >= SATISFIED, outcome.user_rate_mbps > 0
+        masks = satisfied, served & ~satisfied, present & ~served
+        groups = dict(zip(_USERS, masks, strict=False))
+        metrics = outcome.metrics
+        title += (
+            f"\n{metrics['capacity_mbps']:.0f} Mbps per user, "
+            f"satisfaction {metrics['satisfaction']:.2f}"
+        )
+    for label, members in groups.items():
+        axes.plot(*users_m[members].T, linestyle="", clip_on=False, **_USERS[label])
+    axes.plot(*sites_m.T, linestyle="", clip_on=False, **_SITE)
+    if config.bs_names and config.num_bs <= _MAX_NAMED_SITES:
+        for name, (x_m, y_m) in zip(config.bs_names, sites_m, strict=True):
+            where: dict[str, Any] = {
+                "xytext": (0, 6),
+                "textcoords": "offset points",
+                "ha": "center",
+            }
+            axes.annotate(name, (x_m, y_m), fontsize=7, parse_math=False, **where).set_in_layout(
+                False
+            )
+    axes.set_title(title if outcome else f"{title}\n", fontsize=10, parse_math=False)
+    axes.set(xlim=(0, config.size_m[0]), ylim=(0, config.size_m[1]), aspect="equal")
+    axes.set(xlabel="x (m)", ylabel="y (m)")
+
+
+def _draw_association(axes: Axes, drop: Drop, outcome: Outcome) -> None:
+    config, sites_m = drop.config, site_positions_m(drop.config)
+    user, bs = np.nonzero(outcome.shares)
+    beams = np.unique([bs, drop.observation()["bs_beam"][user, bs]], axis=1)
+    angles = np.radians((beams[1, :, None] + np.linspace(-0.5, 0.5, 9)) * config.bs_beamwidth_deg)
+    reach_m = 0.25 * math.sqrt(math.prod(config.size_m) / config.num_bs)
+    arcs_m = reach_m * np.stack([np.cos(angles), np.sin(angles)], axis=-1)
+    wedges_m = np.insert(arcs_m, 0, 0, axis=1) + sites_m[beams[0], None]
+    axes.add_collection(PolyCollection(list(wrapped(config, wedges_m)), **_BEAM))
+
+    vectors_m = shortest_vectors_m(config, drop.user_positions[user] - sites_m[bs])
+    segments_m = np.stack([sites_m[bs], sites_m[bs] + vectors_m], axis=1)
+    carrying = outcome.link_rate_mbps[user, bs] > 0
+    for style, members in zip(_LINKS.values(), (carrying, ~carrying), strict=True):
+        lines, widths = [], []
+        for segment_m, share in zip(
+            segments_m[members], outcome.shares[user, bs][members], strict=True
+        ):
+            pieces_m = wrapped(config, segment_m[None])
+            lines += list(pieces_m)
+            widths += [0.3 + 0.7 * share] * len(pieces_m)
+        axes.add_collection(LineCollection(lines, linewidths=widths or 1, **style))
+
+
+def _corners_m(blockers: Floats) -> Floats:
+    signs = np.array([(1, 1), (-1, 1), (-1, -1), (1, -1)])
+    half_m = blockers[:, None, 2:4] / 2 * signs
+    turned_m = (half_m @ [1, 1j]) * np.exp(1j * np.radians(blockers[:, 4:]))
+    return blockers[:, None, :2] + np.stack([turned_m.real, turned_m.imag], axis=-1)
+
+
+def _legend(config: Config, associated: bool) -> list[Any]:
+    *states, waiting = _USERS
+    handles: list[Any] = [Line2D([], [], linestyle="", label="base station", **_SITE)]
+    for label in states if associated else [waiting]:
+        handles.append(Line2D([], [], linestyle="", label=label, **_USERS[label]))
+    if associated:
+        handles.append(Patch(label="active beam", **_BEAM))
+        links = list(_LINKS)[: 2 if config.blocker_fraction or config.rain_mm_h else 1]
+        handles += [Line2D([], [], linewidth=1, label=label, **_LINKS[label]) for label in links]
+    if config.blocker_fraction:
+        handles.append(Patch(label="blocker", **_BLOCKER))
+    return handles
+
+
+class Viewer:
+    """Turns an environment's state into frames, or shows it in a window."""
+
+    def __init__(self, render_mode: str, frames_per_s: float) -> None:
+        self._human, self._frame_s = render_mode == "human", 1 / frames_per_s
+        self._window: Figure | None = None
+        self._next_frame_at = 0.0
+
+    def show(self, drop: Drop, outcome: Outcome | None) -> NDArray[np.uint8] | None:
+        panels = [Panel(f"{drop.present.sum()} users", drop, outcome)]
+        if not self._human:
+            return pixels(draw_panels(panels))
+        from matplotlib import pyplot
+
+        if self._window is None:
+            self._window = pyplot.figure("mmwave-gym", dpi=100)
+            self._window.show()  # without a display, matplotlib warns here
+        canvas = draw_panels(panels, self._window).canvas
+        canvas.draw()
+        canvas.start_event_loop(max(0.01, self._next_frame_at - time.monotonic()))
+        self._next_frame_at = time.monotonic() + self._frame_s
+        return None
+
+    def close(self) -> None:
+        if self._window is not None:
+            from matplotlib import pyplot
+
+            pyplot.close(self._window)
