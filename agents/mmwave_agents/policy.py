@@ -13,7 +13,7 @@ from mmwave_agents.graph import Graph, observed_graph
 from mmwave_agents.network import GraphNetwork
 from mmwave_gym.spaces import ObservationSpace
 
-DEFAULT_WIDTH, DEFAULT_LAYERS = 32, 3
+DEFAULT_WIDTH, DEFAULT_LAYERS = 32, 2
 
 
 class GraphPolicy(BasePolicy):

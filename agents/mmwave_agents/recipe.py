@@ -13,16 +13,16 @@ from mmwave_gym.registry import MOBILITY, SEQUENTIAL, STATIC
 from mmwave_gym.seeds import VALIDATION_SEED
 
 _DEFAULTS: dict[str, dict[str, Any]] = {
-    STATIC: {"method": "ppo", "steps": 100_000},
-    MOBILITY: {"method": "imitation+ppo", "steps": 30_000},
-    SEQUENTIAL: {"method": "ppo", "steps": 1_000_000, "width": 128, "layers": 2},
+    STATIC: {"steps": 60_000},
+    MOBILITY: {"steps": 60_000},
+    SEQUENTIAL: {"steps": 1_500_000, "width": 64},
 }
 # Leaves room above a stream's first seed for all the drops that it takes.
 _LAST_FIRST_SEED = VALIDATION_SEED - 100_000_000
 
 
 class Recipe(BaseModel):
-    """How to train. `method` and `steps` have a default for each environment.
+    """How to train. `steps` and `width` have a default for each environment.
 
     Attributes:
         env_id: the environment.

@@ -26,13 +26,15 @@ _GRAPH = {"n_epochs": 1, "batch_size": 64, "clip_range": 0.4, "learning_rate": 2
 _SETTINGS: dict[str, dict[str, Any]] = {
     STATIC: _GRAPH | {"n_steps": 4},
     MOBILITY: _GRAPH | {"n_steps": 8, "gamma": 0.5},
+    # Each step moves the reward a little, so long advantage estimates are mostly others' noise.
     SEQUENTIAL: {
-        "n_steps": 256,
+        "n_steps": 128,
         "n_epochs": 4,
         "batch_size": 512,
-        "gamma": 0.99,
-        "gae_lambda": 0.9,
-        "learning_rate": 1e-3,
+        "gamma": 0.995,
+        "gae_lambda": 0.4,
+        "ent_coef": 0.015,
+        "learning_rate": 2e-3,
     },
 }
 _ENVS = {STATIC: 32, MOBILITY: 16, SEQUENTIAL: 32}
