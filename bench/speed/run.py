@@ -1,0 +1,27 @@
+"""Measure speed and memory, and print a Markdown table. Run it on an idle machine."""
+
+import argparse
+
+import decisions
+import environments
+
+GROUPS = {
+    group.__name__: group
+    for group in (
+        environments.throughput,
+        environments.scaling,
+        environments.startup,
+        decisions.solver,
+        decisions.agent,
+        decisions.jobs,
+    )
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=GROUPS, action="append", help="repeatable; default: all")
+    chosen = parser.parse_args().only or GROUPS
+    print("| measure | result | detail |\n| --- | ---: | --- |")
+    for name in chosen:
+        for result in GROUPS[name]():
+            print(f"| {' | '.join(result)} |", flush=True)
