@@ -10,6 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 from mmwave_gym.config import Config
 from mmwave_gym.errors import unknown_name
 from mmwave_gym.kernels.records import Flags, Floats32
+from mmwave_gym.kernels.scoring import all_finite
+
+_FLOAT32 = np.dtype(np.float32)
 
 
 class Actions(ABC):
@@ -66,13 +69,23 @@ class ContinuousActions(Actions):
     def shape(self) -> tuple[int, ...]:
         return self.links
 
+    def to_weights(self, action: ArrayLike, stack: tuple[int, ...] | None = ()) -> Floats32:
+        if (
+            type(action) is np.ndarray
+            and action.dtype is _FLOAT32
+            and stack is not None
+            and action.shape == stack + self.links
+            and action.flags.carray
+            and all_finite(action.ravel())
+        ):
+            return action  # scoring clips it
+        return super().to_weights(action, stack)
+
     def space(self) -> Box:
         return Box(-1, 1, self.shape, np.float32)
 
     def _decode(self, action: NDArray[Any]) -> Floats32:
-        if action.dtype != np.float32:
-            action = np.maximum(action, 0)  # a huge negative float64 would overflow the cast
-        return np.minimum(action, 1).astype(np.float32, order="C", copy=False)
+        return np.minimum(np.maximum(action, 0), 1).astype(np.float32, order="C", copy=False)
 
     def from_weights(self, weights: NDArray[Any]) -> Floats32:
         return weights.astype(np.float32, copy=False)

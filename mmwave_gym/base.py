@@ -7,9 +7,11 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
+from mmwave_gym.batch import DropBatch
 from mmwave_gym.config import Config, make_config
 from mmwave_gym.drop import Drop
 from mmwave_gym.errors import unknown_name
+from mmwave_gym.options import Given
 from mmwave_gym.outcome import Outcome
 from mmwave_gym.rewards import Reward, reward_function
 
@@ -21,7 +23,7 @@ ActType = TypeVar("ActType")
 
 
 class RadioEnv(gym.Env[ObsType, ActType]):
-    """An environment on the radio model. Subclasses keep `_drop` and `outcome` current."""
+    """An environment on the radio model. Subclasses call `_draw` and keep `outcome` current."""
 
     metadata = {"render_modes": ["human", "rgb_array"], "render_fps": 4}  # noqa: RUF012
 
@@ -39,15 +41,29 @@ class RadioEnv(gym.Env[ObsType, ActType]):
         self.reward_of = reward_function(reward)
         self.render_mode = render_mode
         self.outcome: Outcome | None = None
-        self._drop: Drop | None = None
+        self._storage = DropBatch(self.config, 1)
+        self._drawn = False
+        self._snapshot: Drop | None = None
         self._viewer: Viewer | None = None
 
     @property
     def drop(self) -> Drop:
         """The drop that the next action is for."""
-        if self._drop is None:
+        if self._snapshot is None:
+            self._snapshot = Drop(self._batch.extract(0))
+        return self._snapshot
+
+    @property
+    def _batch(self) -> DropBatch:
+        """The same drop, in storage that the next one will overwrite."""
+        if not self._drawn:
             raise gym.error.ResetNeeded("there is no drop yet: call env.reset() first")
-        return self._drop
+        return self._storage
+
+    def _draw(self, key: int | np.uint64, given: Given) -> None:
+        self._storage.keys[0] = key
+        self._storage.draw(given)
+        self._drawn, self._snapshot = True, None
 
     def render(self) -> NDArray[np.uint8] | None:  # type: ignore[override]
         if self.render_mode is None:

@@ -1,7 +1,8 @@
 """A batch of drops: the one route from Python into the generation and scoring kernels."""
 
 import math
-from collections.abc import Sequence
+from operator import attrgetter
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,69 +13,106 @@ from mmwave_gym.kernels.records import Floats32, allocate_drops, radio_of
 from mmwave_gym.kernels.scoring import METRICS, score_actions
 from mmwave_gym.options import Given
 from mmwave_gym.outcome import Outcome
-from mmwave_gym.spaces import LINK_KEYS, Observation
+from mmwave_gym.spaces import OBSERVED, Observation
 from mmwave_gym.threads import run_in_parts
 
 _NO_LOSS = np.empty(0)
 _NO_FADING = np.empty((0, 0))
 _NO_FACTOR = np.empty((0, 0, 0), np.float32)
+_SCORING_SPEED = 3  # links scored in the time that it takes to draw one
+
+_observed = attrgetter(*OBSERVED)
 
 
 class DropBatch:
-    """Storage for `size` drops of one configuration. Callers check their input first."""
+    """Storage for `size` drops of one configuration. Callers check their input first.
+
+    A small step takes microseconds, so these methods avoid every NumPy call that they can.
+    """
 
     def __init__(self, config: Config, size: int, threads: int = 1) -> None:
-        self.config = config
+        self.config, self.threads = config, threads
         self.radio = radio_of(config)
-        self.shape = config.shape
-        self.arrays = allocate_drops(size, *self.shape)
+        self.arrays = allocate_drops(size, *config.shape)
         self.keys = np.zeros(size, np.uint64)
-        self.threads = threads
+        self._rows, self.links = np.arange(size, dtype=np.int64), math.prod(config.shape)
 
-    def draw(self, rows: NDArray[np.int64], keys: Sequence[int], given: Given) -> None:
-        """Replace `rows` with the drops that `keys` name."""
-        self.keys[rows] = np.array(keys, np.uint64)
-        place = given.positions_m is None
-        if not place:
-            self.arrays.positions_m[rows] = given.positions_m
-            self.arrays.present[rows] = 1 if given.present is None else given.present
-        loss_db = _NO_LOSS if given.path_loss_db is None else given.path_loss_db.ravel()
-        fading = _NO_FADING if given.fading is None else given.fading.reshape(3, -1)
+    def draw(self, given: Given, rows: NDArray[np.int64] | None = None) -> None:
+        """Replace `rows`, by default all, with the drops that their `keys` name."""
+        positions_m, present, path_loss_db, fading = given
+        if positions_m is not None:
+            where = ... if rows is None else rows
+            self.arrays.positions_m[where], self.arrays.present[where] = positions_m, present
+        inputs = (
+            self.keys,
+            positions_m is None,
+            _NO_LOSS if path_loss_db is None else path_loss_db.ravel(),
+            _NO_FADING if fading is None else fading.reshape(3, -1),
+        )
+        generate_drops(self.radio, self.arrays, self._rows if rows is None else rows, *inputs)
 
-        def work(part: slice) -> None:
-            generate_drops(self.radio, self.arrays, rows[part], self.keys, place, loss_db, fading)
+    def observe_one(self) -> Observation:
+        """A fresh copy of what policies see of the first drop."""
+        arrays = _observed(self.arrays)
+        return {key: array[0].copy() for key, array in zip(OBSERVED, arrays, strict=False)}
 
-        run_in_parts(work, len(rows), math.prod(self.shape), self.threads)
+    def blank_observations(self) -> Observation:
+        return {key: np.empty_like(getattr(self.arrays, key)) for key in OBSERVED}
 
-    def observe(self, row: int | slice = slice(None)) -> Observation:
-        """A fresh copy of what policies see: of one drop, or with a leading axis."""
-        observation = {key: getattr(self.arrays, key)[row].copy() for key in LINK_KEYS}
-        present = observation["present"] = self.arrays.present[row].copy()
-        observation["min_rate_mbps"] = (present * self.radio.min_rate_mbps).astype(np.float32)
-        return observation
+    def observe_into(self, observations: Observation, part: slice) -> None:
+        for key, values in observations.items():
+            values[part] = getattr(self.arrays, key)[part]
+
+    def give_away(self) -> Observation:
+        """The observations without a copy. Every drop must then be drawn anew."""
+        observations = dict(zip(OBSERVED, _observed(self.arrays), strict=True))
+        self.arrays = self.arrays._replace(**self.blank_observations())
+        return observations
+
+    def extract(self, row: int) -> "DropBatch":
+        """A batch with a copy of one drop."""
+        one = DropBatch(self.config, 1)
+        for target, source in zip((one.keys, *one.arrays), (self.keys, *self.arrays), strict=True):
+            target[0] = source[row]
+        return one
+
+    def score_one(self, weights: Floats32, airtime: Floats32 | None = None) -> Outcome:
+        """Score a (users, BSs) action on a batch of one drop."""
+        results = _blank_results(1, *weights.shape)
+        factor = _NO_FACTOR if airtime is None else airtime[None]
+        score_actions(
+            self.radio, self.arrays, self._rows, weights[None], factor, _NO_FACTOR, *results
+        )
+        shares, link_rate_mbps, user_rate_mbps, metrics = results
+        present = self.arrays.present[0].copy()
+        return Outcome(
+            self.config, present, shares[0], link_rate_mbps[0], user_rate_mbps[0], metrics[0]
+        )
 
     def score(
         self, weights: Floats32, airtime: Floats32 | None = None, power: Floats32 | None = None
     ) -> Outcome:
         """Score (..., users, BSs) weights. With several drops, the first axis runs over them."""
-        stack, (users, sites) = weights.shape[:-2], self.shape
-        actions, drops = math.prod(stack), len(self.keys)
-        rows = np.arange(drops).repeat(actions // drops)
+        *stack, users, sites = weights.shape
+        actions = math.prod(stack)
+        rows = self._rows.repeat(actions // len(self._rows))
         flat = weights.reshape(actions, users, sites)
         factors = [_NO_FACTOR if f is None else f.reshape(flat.shape) for f in (airtime, power)]
-        shares, link_rate_mbps = np.zeros(flat.shape, np.float32), np.zeros(flat.shape, np.float32)
-        user_rate_mbps, metrics = np.zeros((actions, users)), np.zeros((actions, len(METRICS)))
-        arrays = (rows, flat, *factors, shares, link_rate_mbps, user_rate_mbps, metrics)
+        results = _blank_results(actions, users, sites)
+        split = (rows, flat, *factors, *results)
 
         def work(part: slice) -> None:
-            score_actions(self.radio, self.arrays, *[array[part] for array in arrays])
+            score_actions(self.radio, self.arrays, *[array[part] for array in split])
 
-        run_in_parts(work, actions, users * sites, self.threads)
-        return Outcome(
-            self.config,
-            self.arrays.present.take(rows, axis=0).reshape(*stack, users),
-            shares.reshape(weights.shape),
-            link_rate_mbps.reshape(weights.shape),
-            user_rate_mbps.reshape(*stack, users),
-            metrics.reshape(*stack, len(METRICS)),
-        )
+        run_in_parts(work, actions, self.links / _SCORING_SPEED, self.threads)
+        arrays = (self.arrays.present[rows], *results)
+        return Outcome(self.config, *(array.reshape(*stack, *array.shape[1:]) for array in arrays))
+
+
+def _blank_results(actions: int, users: int, sites: int) -> tuple[Any, ...]:
+    return (
+        np.empty((actions, users, sites), np.float32),
+        np.empty((actions, users, sites), np.float32),
+        np.empty((actions, users)),
+        np.empty((actions, len(METRICS))),
+    )

@@ -11,11 +11,8 @@ from mmwave_gym.config import Config
 from mmwave_gym.kernels.blockers import draw_blockers
 from mmwave_gym.kernels.generation import complete_drop
 from mmwave_gym.kernels.records import Flags, Floats, Floats32
-from mmwave_gym.options import Given
 from mmwave_gym.outcome import Outcome
 from mmwave_gym.spaces import LINK_KEYS, Observation, check_observation
-
-_ONLY_ROW = np.zeros(1, np.int64)
 
 
 class Drop:
@@ -38,7 +35,7 @@ class Drop:
 
     def observation(self) -> Observation:
         """A fresh copy of MmWaveUA-v0's observation of this drop."""
-        return self._batch.observe(0)
+        return self._batch.observe_one()
 
     def score(
         self,
@@ -86,13 +83,6 @@ class Drop:
         if np.isnan(self._batch.arrays.positions_m).any():
             return np.empty((0, 5))
         return draw_blockers(self._batch.radio.area, self._batch.keys[0])
-
-
-def draw_drop(config: Config, key: int, given: Given) -> Drop:
-    """The drop that `key` names, but for the parts that are `given`."""
-    batch = DropBatch(config, 1)
-    batch.draw(_ONLY_ROW, [key], given)
-    return Drop(batch)
 
 
 def _factor(name: str, values: ArrayLike | None, weights: Floats32) -> Floats32 | None:

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike, NDArray
 from mmwave_gym.actions import actions_for
 from mmwave_gym.base import RadioEnv
 from mmwave_gym.config import Config
-from mmwave_gym.drop import draw_drop
 from mmwave_gym.kernels.records import Floats32
 from mmwave_gym.options import read_options
 from mmwave_gym.outcome import Outcome
@@ -47,17 +46,17 @@ class MmWaveUAEnv(RadioEnv[Observation, ArrayLike]):
     ) -> tuple[Observation, dict[str, Any]]:
         given = read_options(self.config, options)
         super().reset(seed=seed)
-        self._drop = draw_drop(self.config, next_key(self.np_random), given)
+        self._draw(next_key(self.np_random), given)
         self.outcome = None
         self._render_if_human()
-        return self.drop.observation(), {}
+        return self._batch.observe_one(), {}
 
     def step(self, action: ArrayLike) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        outcome = self._score(self.actions.to_weights(action))
+        outcome = self._batch.score_one(self.actions.to_weights(action))
         reward = float(self.reward_of(outcome))
         self.outcome = outcome
         self._render_if_human()
-        return self.drop.observation(), reward, True, False, outcome.metrics
+        return self._batch.observe_one(), reward, True, False, outcome.metrics
 
     def score_actions(self, actions: ArrayLike) -> tuple[NDArray[np.float64], dict[str, Any]]:
         """The rewards and infos that `step` would give for a stack of actions, without stepping."""
@@ -66,7 +65,7 @@ class MmWaveUAEnv(RadioEnv[Observation, ArrayLike]):
 
     def action_masks(self) -> NDArray[np.bool_]:
         """Which choices request no ineligible link, in the layout of MaskablePPO."""
-        return self.actions.masks(self.drop.observation()["action_mask"])
+        return self.actions.masks(self._batch.arrays.action_mask[0])
 
     def _score(self, weights: Floats32) -> Outcome:
-        return self.drop._batch.score(weights)
+        return self._batch.score(weights)

@@ -6,14 +6,16 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 from gymnasium.spaces import Box
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from mmwave_gym.batch import DropBatch
 from mmwave_gym.config import Config
-from mmwave_gym.drop import Drop, draw_drop
+from mmwave_gym.drop import Drop
 from mmwave_gym.env import MmWaveUAEnv
 from mmwave_gym.kernels.fields import draw_fields, fading_at
+from mmwave_gym.kernels.handover import carry_over, count_changes, turned_links
 from mmwave_gym.kernels.motion import Motion, advance_crowd, start_crowd
-from mmwave_gym.kernels.records import Floats32, radio_of
+from mmwave_gym.kernels.records import Floats32
 from mmwave_gym.options import Given, read_options
 from mmwave_gym.outcome import SATISFIED, Outcome
 from mmwave_gym.seeds import next_key
@@ -29,8 +31,10 @@ class MmWaveUAMobilityEnv(MmWaveUAEnv):
         self.observation_space = observation_space(
             self.config, links=Box(0, 1, shape, np.int8), airtime=Box(0, 1, shape, np.float32)
         )
-        self._area, self._motion = radio_of(self.config).area, _motion_of(self.config)
-        self._played: Drop | None = None
+        self._area, self._motion = self._storage.radio.area, _motion_of(self.config)
+        self._enough_mbps = SATISFIED * self._storage.radio.min_rate_mbps
+        self._played = DropBatch(self.config, 1)
+        self._turned = np.zeros(shape, np.int8)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -44,69 +48,60 @@ class MmWaveUAMobilityEnv(MmWaveUAEnv):
         if given.positions_m is not None:
             self._crowd.positions_m[:], self._crowd.present[:] = given.positions_m, given.present
         self._fields = draw_fields(self._area, self.config.num_bs, self._key)
-        self._slot, self._played, self.outcome = 0, None, None
+        self._slot, self.outcome = 0, None
+        self._turned.fill(0)
         self._draw_slot()
-        observation = self._observe()
-        self._render_if_human()
-        return observation, {}
+        return self._observe(), {}
 
     def step(self, action: ArrayLike) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        outcome = self._score(self.actions.to_weights(action))
-        reward = float(self.reward_of(outcome))
-        info = outcome.metrics | self._changes(outcome)
-        self._played, self.outcome = self.drop, outcome
-        self._slot += 1
+        outcome = self._batch.score_one(self.actions.to_weights(action), self._airtime)
+        reward, info = float(self.reward_of(outcome)), outcome.metrics
+        info["new_links"], info["handovers"], info["beam_switches"], info["outage"] = count_changes(
+            outcome.shares,
+            self._links,
+            self._turned,
+            outcome.present,
+            outcome.user_rate_mbps,
+            self._enough_mbps,
+        )
+        self.outcome, self._slot = outcome, self._slot + 1
+        self._played, self._storage = self._storage, self._played
         advance_crowd(self._area, self._motion, self._crowd, self._key, self._slot)
         self._draw_slot()
-        observation = self._observe()
-        self._render_if_human()
-        return observation, reward, False, self._slot >= self.config.episode_slots, info
+        now, before = self._storage.arrays, self._played.arrays
+        turned_links(now.bs_beam, now.user_beam, before.bs_beam, before.user_beam, self._turned)
+        return self._observe(), reward, False, self._slot >= self.config.episode_slots, info
 
     def scene(self) -> tuple[Drop, Outcome | None]:
-        return self._played or self.drop, self.outcome
+        return Drop(self._played.extract(0)) if self.outcome else self.drop, self.outcome
 
     def observe_after(self, previous: Outcome | None) -> Observation:
         """The observation of a player whose action in the last slot had the outcome `previous`."""
-        if previous is None:
-            links = np.zeros(self.config.shape, bool)
-        else:
-            links = (previous.shares > 0) & self._stayed
-        airtime = np.where(links, self._kept_airtime, np.float32(1 - self.config.new_link_cost))
-        return self.drop.observation() | {"links": links.view(np.int8), "airtime": airtime}
+        observation, crowd, shape = self._batch.observe_one(), self._crowd, self._turned.shape
+        if previous is not None and previous.shares.shape != shape:
+            raise ValueError(f"the outcome has shape {previous.shares.shape}, expected {shape}")
+        links = observation["links"] = np.empty(shape, np.int8)
+        airtime = observation["airtime"] = np.empty(shape, np.float32)
+        shares = np.zeros(shape, np.float32) if previous is None else previous.shares
+        costs = self.config.new_link_cost, self.config.beam_switch_cost
+        carry_over(shares, crowd.present, crowd.arrived, self._turned, *costs, links, airtime)
+        return observation
 
     def _observe(self) -> Observation:
         observation = self.observe_after(self.outcome)
-        self._links, self._airtime = observation["links"] > 0, observation["airtime"].copy()
+        self._links, self._airtime = observation["links"].copy(), observation["airtime"].copy()
+        self._render_if_human()
         return observation
 
     def _score(self, weights: Floats32) -> Outcome:
-        batch, airtime = self.drop._batch, np.empty_like(weights)
-        airtime[...] = self._airtime
-        return batch.score(weights, airtime)
+        return self._batch.score(weights, np.broadcast_to(self._airtime, weights.shape).copy())
 
     def _draw_slot(self) -> None:
-        crowd = self._crowd
-        given = Given(
-            crowd.positions_m, crowd.present, fading=fading_at(self._fields, crowd.positions_m)
+        positions_m, present = self._crowd[:2]
+        # The episode's key every time, so that the blockers stay where they are.
+        self._draw(
+            self._key, Given(positions_m, present, None, fading_at(self._fields, positions_m))
         )
-        # The episode's key again, so that the blockers stay where they are.
-        self._drop = draw_drop(self.config, int(self._key), given)
-        now, before = self._drop._batch.arrays, (self._played or self._drop)._batch.arrays
-        self._stayed = (crowd.present > crowd.arrived)[:, None]
-        self._turned = ((now.bs_beam != before.bs_beam) | (now.user_beam != before.user_beam))[0]
-        self._kept_airtime = 1 - np.float32(self.config.beam_switch_cost) * self._turned
-
-    def _changes(self, outcome: Outcome) -> dict[str, float]:
-        admitted: NDArray[np.bool_] = outcome.shares > 0
-        new = admitted > self._links
-        users = np.count_nonzero(outcome.present)
-        served = np.count_nonzero(outcome.user_satisfaction >= SATISFIED)
-        return {
-            "new_links": float(np.count_nonzero(new)),
-            "handovers": float(np.count_nonzero(new[self._links.any(axis=1)])),
-            "beam_switches": float(np.count_nonzero(admitted & self._links & self._turned)),
-            "outage": float((users - served) / max(users, 1)),
-        }
 
 
 def _motion_of(config: Config) -> Motion:

@@ -16,9 +16,12 @@ class Given(NamedTuple):
     """The parts of a drop that are not left to chance. Per-user arrays have `max_users` rows."""
 
     positions_m: Floats | None = None  # (users, 2)
-    present: Flags | None = None  # (users,); all of them if only positions are given
+    present: Flags | None = None  # (users,), given with the positions
     path_loss_db: Floats | None = None  # (users, BSs)
     fading: Floats | None = None  # (3, users, BSs): LOS and NLOS normals, LOS-state uniform
+
+
+_NOTHING = Given()
 
 
 def read_options(config: Config, options: Mapping[str, Any] | None) -> Given:
@@ -31,7 +34,7 @@ def read_options(config: Config, options: Mapping[str, Any] | None) -> Given:
     if positions is None:
         positions = config.user_positions
     if positions is None and path_loss is None:
-        return Given()
+        return _NOTHING
 
     users, positions_m, present, path_loss_db = config.max_users, None, None, None
     if positions is not None:

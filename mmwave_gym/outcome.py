@@ -13,7 +13,7 @@ from mmwave_gym.kernels.scoring import METRICS
 SATISFIED = 1 - 1e-5
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Outcome:
     """The result of an action. For a stack of actions, every array starts with the stack's axes.
 
@@ -38,6 +38,11 @@ class Outcome:
         values = self._metrics
         columns = values.tolist() if values.ndim == 1 else np.moveaxis(values, -1, 0).copy()
         return dict(zip(METRICS, columns, strict=True))
+
+    @property
+    def objective_mbps(self) -> Any:
+        """Eq. 9 of the paper."""
+        return self._metrics[..., METRICS.index("objective_mbps")][()]
 
     @property
     def user_satisfaction(self) -> NDArray[np.float64]:

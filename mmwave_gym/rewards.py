@@ -14,7 +14,7 @@ Reward = str | Callable[[Outcome], float]
 
 def objective(outcome: Outcome) -> Any:
     """The paper's eq. 9, in Gbps per user."""
-    return outcome.metrics["objective_mbps"] / (1000 * outcome.config.num_users)
+    return outcome.objective_mbps / (1000 * outcome.config.num_users)
 
 
 def sum_rate(outcome: Outcome) -> Any:

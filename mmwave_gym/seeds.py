@@ -12,4 +12,4 @@ def next_key(generator: np.random.Generator) -> int:
 
     NumPy keeps raw PCG64 output stable across its versions, unlike its distributions.
     """
-    return int(generator.bit_generator.random_raw())
+    return generator.bit_generator.random_raw()

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from mmwave_gym.base import RadioEnv
 from mmwave_gym.config import Config
-from mmwave_gym.drop import draw_drop
 from mmwave_gym.kernels.admission import addable_links
 from mmwave_gym.kernels.records import Floats32
 from mmwave_gym.options import read_options
@@ -68,8 +67,8 @@ class MmWaveUASequentialEnv(RadioEnv[Floats32, int | np.integer]):
     ) -> tuple[Floats32, dict[str, Any]]:
         given = read_options(self.config, options)
         super().reset(seed=seed)
-        self._drop = draw_drop(self.config, next_key(self.np_random), given)
-        self._seen = self.drop.observation()
+        self._draw(next_key(self.np_random), given)
+        self._seen = self._batch.observe_one()
         self._users = int(self._seen["present"].sum())
         self._user, self._paid, self._over = 0, 0.0, False
         self._links = np.zeros(self.config.shape, np.float32)
@@ -106,7 +105,7 @@ class MmWaveUASequentialEnv(RadioEnv[Floats32, int | np.integer]):
 
     def action_masks(self) -> NDArray[np.bool_]:
         """(1 + BSs,) the legal actions. Moving on is always legal."""
-        _ = self.drop  # raises before the first reset
+        _ = self._batch  # raises before the first reset
         return self._mask.copy()
 
     def _connect(self, bs: int) -> None:
@@ -117,7 +116,7 @@ class MmWaveUASequentialEnv(RadioEnv[Floats32, int | np.integer]):
         self._rescore()
 
     def _rescore(self) -> None:
-        self.outcome = self.drop._batch.score(self._links)
+        self.outcome = self._batch.score_one(self._links)
         self._value = float(self.reward_of(self.outcome))
         self._free_beams = 1 - (self._beam_users > 0).sum(axis=1) / self.config.max_active_beams
 
@@ -134,7 +133,7 @@ class MmWaveUASequentialEnv(RadioEnv[Floats32, int | np.integer]):
         blocks[-1] = self._free_beams
         summary = [1.0, 0.0, 0.0, 0.0]
         if user < self._users:
-            batch, seen, links = self.drop._batch, self._seen, self._links[user]
+            batch, seen, links = self._batch, self._seen, self._links[user]
             legal = addable_links(batch.radio.rules, batch.arrays, self._links, user)
             self._mask[1:] = legal
             beams = np.arange(sites), seen["bs_beam"][user]

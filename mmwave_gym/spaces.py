@@ -1,6 +1,7 @@
 """The observation of a drop."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ Observation = dict[str, NDArray[Any]]
 
 LINK_KEYS = ("sinr_db", "snr_db", "misalignment_deg", "bs_beam", "user_beam", "action_mask")
 USER_KEYS = ("min_rate_mbps", "present")
+OBSERVED = LINK_KEYS + USER_KEYS
 
 
 class ObservationSpace(Dict):
@@ -48,13 +50,13 @@ def check_observation(observation: Observation, config: Config, batched: bool) -
 
     Compiled code indexes with its beams unchecked, so their range matters.
     """
-    if not isinstance(observation, Mapping) or not {*LINK_KEYS, *USER_KEYS} <= observation.keys():
+    if not isinstance(observation, Mapping) or not set(OBSERVED) <= observation.keys():
         raise ValueError(
             f"expected the environment's own observation, a dict with {', '.join(LINK_KEYS)}, "
             f"{' and '.join(USER_KEYS)}; a wrapper may have changed it"
         )
     links = np.shape(observation["present"])[: int(batched)] + config.shape
-    for key in (*LINK_KEYS, *USER_KEYS):
+    for key in OBSERVED:
         shape, expected = np.shape(observation[key]), links if key in LINK_KEYS else links[:-1]
         if shape != expected:
             raise ValueError(
@@ -63,3 +65,9 @@ def check_observation(observation: Observation, config: Config, batched: bool) -
     for key, beams in (("bs_beam", config.num_bs_beams), ("user_beam", config.num_user_beams)):
         if not 0 <= np.min(observation[key]) <= np.max(observation[key]) < beams:
             raise ValueError(f"observation[{key!r}] is outside this configuration's {beams} beams")
+
+
+def each_drop(observations: Observation) -> Iterator[Observation]:
+    """Split a batch into views of its drops."""
+    rows = zip(*observations.values(), strict=True)
+    return map(dict, map(zip, repeat(tuple(observations)), rows))

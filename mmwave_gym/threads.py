@@ -2,11 +2,11 @@
 
 import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 
-# Below this, waking a thread costs more than it saves.
-_MIN_LINKS_PER_THREAD = 10_000
+# Large enough to be worth waking a thread for, and small enough to stay in its cache.
+_LINKS_PER_PART = 48_000
 
 
 def available_cores() -> int:
@@ -21,17 +21,23 @@ def _pool(process_id: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(thread_name_prefix="mmwave-gym")
 
 
-def run_in_parts(work: Callable[[slice], None], items: int, links_each: int, threads: int) -> None:
-    """Call `work` on slices that together cover `range(items)`."""
-    parts = min(threads, items, items * links_each // _MIN_LINKS_PER_THREAD)
-    if parts <= 1:
-        work(slice(None))
-        return
-    first, *rest = (slice(items * n // parts, items * (n + 1) // parts) for n in range(parts))
-    futures = [_pool(os.getpid()).submit(work, part) for part in rest]
+def run_in_parts(
+    work: Callable[[slice], None], items: int, links_each: float, threads: int
+) -> None:
+    """Call `work` on slices that together cover `range(items)`.
+
+    Each thread takes the next slice when it is free, so one can run Python while another computes.
+    """
+    parts = max(1, min(items, round(items * links_each / _LINKS_PER_PART)))
+    waiting = iter([slice(items * n // parts, items * (n + 1) // parts) for n in range(parts)])
+
+    def take_parts() -> None:
+        for part in waiting:
+            work(part)
+
+    helpers = [_pool(os.getpid()).submit(take_parts) for _ in range(min(threads, parts) - 1)]
     try:
-        work(first)
+        take_parts()
     finally:
-        wait(futures)
-    for future in futures:
-        future.result()
+        for helper in helpers:
+            helper.result()

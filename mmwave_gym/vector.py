@@ -12,14 +12,13 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike, NDArray
 
 from mmwave_gym.batch import DropBatch
-from mmwave_gym.drop import Drop
 from mmwave_gym.env import MmWaveUAEnv
 from mmwave_gym.errors import unknown_name
 from mmwave_gym.options import Given, read_options
 from mmwave_gym.outcome import Outcome
 from mmwave_gym.seeds import next_key
-from mmwave_gym.spaces import Observation
-from mmwave_gym.threads import available_cores
+from mmwave_gym.spaces import Observation, each_drop
+from mmwave_gym.threads import available_cores, run_in_parts
 
 Mask = NDArray[np.bool_]
 
@@ -104,8 +103,7 @@ class MmWaveUAVectorEnv(VectorEnv):
             for row, row_seed in enumerate(seeds)
             if mask[row] and (row_seed is not None or row not in self._generators)
         }
-        self._draw(mask, given)
-        return self._batch.observe(), {}
+        return self._draw(mask, given), {}
 
     def step(self, actions: ArrayLike) -> tuple[Observation, NDArray[np.float64], Mask, Mask, dict]:
         self._require_reset()
@@ -123,17 +121,16 @@ class MmWaveUAVectorEnv(VectorEnv):
                 info[name], info[f"_{name}"] = values * playing, playing.copy()
         if self.autoreset_mode is AutoresetMode.SAME_STEP:
             info = {
-                "final_obs": _unstack(self._batch.observe()),
+                "final_obs": np.empty(self.num_envs, object),
                 "_final_obs": playing.copy(),
                 "final_info": info,
                 "_final_info": playing.copy(),
             }
-            self._draw(playing, self._fixed)
+            observations = self._draw(playing, self._fixed, info["final_obs"])
         else:
-            if not playing.all():
-                self._draw(~playing, self._fixed)
+            observations = self._draw(~playing, self._fixed)
             self._ended = playing.copy()
-        return self._batch.observe(), rewards, playing, np.zeros(self.num_envs, bool), info
+        return observations, rewards, playing, np.zeros(self.num_envs, bool), info
 
     def score_actions(self, actions: ArrayLike) -> tuple[NDArray[np.float64], dict[str, Any]]:
         """Rewards and infos of (num_envs, ...) stacked actions, each on its drop, with no step."""
@@ -155,11 +152,8 @@ class MmWaveUAVectorEnv(VectorEnv):
     def single_env(self, index: int) -> MmWaveUAEnv:
         """A single environment on a copy of drop `index`, valid until the next call."""
         self._require_reset()
-        batch = DropBatch(self.config, 1)
-        sources = (self._batch.keys, *self._batch.arrays)
-        for target, source in zip((batch.keys, *batch.arrays), sources, strict=True):
-            target[0] = source[index]
-        self._single._drop = Drop(batch)
+        self._single._storage = self._batch.extract(index)
+        self._single._drawn, self._single._snapshot = True, None
         self._single.outcome = self.outcome[index] if self.outcome and self._ended[index] else None
         return self._single
 
@@ -175,12 +169,23 @@ class MmWaveUAVectorEnv(VectorEnv):
         if not self._generators:
             raise gym.error.ResetNeeded("there are no drops yet: call reset() first")
 
-    def _draw(self, mask: Mask, given: Given) -> None:
-        rows = np.flatnonzero(mask)
-        self._batch.draw(rows, [next_key(self._generators[row]) for row in rows.tolist()], given)
-        self._ended[rows] = False
+    def _draw(
+        self, mask: Mask, given: Given, finals: NDArray[np.object_] | None = None
+    ) -> Observation:
+        """Replace the drops in `mask`, and observe all. `finals` gets each one's last observation."""
+        batch, everyone = self._batch, np.arange(self.num_envs, dtype=np.int64)
+        last = {} if finals is None else batch.give_away()
+        observations = batch.blank_observations()
 
+        def work(part: slice) -> None:
+            if finals is not None:
+                finals[part] = list(each_drop({key: values[part] for key, values in last.items()}))
+            rows = everyone[part][mask[part]]
+            keys = [next_key(self._generators[row]) for row in rows.tolist()]
+            batch.keys[rows] = np.array(keys, np.uint64)
+            batch.draw(given, rows)
+            batch.observe_into(observations, part)
 
-def _unstack(observations: Observation) -> NDArray[np.object_]:
-    rows = zip(*observations.values(), strict=True)
-    return np.array([dict(zip(observations, row, strict=True)) for row in rows], object)
+        run_in_parts(work, self.num_envs, batch.links, batch.threads)
+        self._ended[mask] = False
+        return observations

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmwave_agents.graph import Indices
-from mmwave_gym.kernels.jit import kernel, stage
+from mmwave_gym.kernels.jit import allocating_stage, kernel
 from mmwave_gym.kernels.records import Floats, Floats32
 
 Mask = NDArray[np.bool_]
@@ -40,7 +40,7 @@ def cut_line(scores: Floats32, first: Indices, places: int) -> tuple[Indices, In
     return inside, outside
 
 
-@stage
+@allocating_stage
 def _tails(heads: Floats, count: int) -> Floats:
     """[n, k]: the probability of exactly k heads from coin n onward."""
     tails = np.zeros((len(heads) + 1, count + 1))

@@ -6,9 +6,8 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from mmwave_baselines.policy import each_drop
 from mmwave_baselines.registry import make_policy
-from mmwave_gym.spaces import Observation
+from mmwave_gym.spaces import Observation, each_drop
 from mmwave_gym.vector import MmWaveUAVectorEnv
 
 

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from mmwave_baselines.policy import Policy, typed
 from mmwave_gym.config import Config, NonNegative
-from mmwave_gym.kernels.admission import admit, clear, mark_admitted, new_association, sort_queue
+from mmwave_gym.kernels.admission import admit, clear, new_association, sort_queue
 from mmwave_gym.kernels.jit import kernel
 from mmwave_gym.kernels.records import Flags, Floats32, Ints, Rules, radio_of
 from mmwave_gym.spaces import Observation
@@ -146,4 +146,5 @@ def _admit_in_order(
             for place in range(count):
                 queue[place] += first * sites
             admit(rules, queue[:count], ones, bs_beam[drop], user_beam[drop], state)
-        mark_admitted(state, granted[drop])
+        for user, bs in state.links[: state.count[0]]:
+            granted[drop, user, bs] = 1

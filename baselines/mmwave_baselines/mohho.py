@@ -9,12 +9,12 @@ from pydantic import Field
 from mmwave_baselines.arguments import checked
 from mmwave_baselines.hawks import search
 from mmwave_baselines.pareto import Fitness
-from mmwave_baselines.policy import Policy, each_drop
+from mmwave_baselines.policy import Policy
 from mmwave_gym.config import Config
 from mmwave_gym.drop import Drop
 from mmwave_gym.kernels.records import Floats, Floats32
 from mmwave_gym.outcome import Outcome
-from mmwave_gym.spaces import Observation
+from mmwave_gym.spaces import Observation, each_drop
 
 Hawks = Annotated[int, Field(ge=2, le=10_000)]
 Iterations = Annotated[int, Field(ge=0)]

@@ -9,7 +9,7 @@ import numpy as np
 from mmwave_baselines.arguments import checked
 from mmwave_baselines.formulation import Problem
 from mmwave_baselines.milp import Solution, solve_problem
-from mmwave_baselines.policy import Policy, each_drop
+from mmwave_baselines.policy import Policy
 from mmwave_baselines.solvers import (
     DEFAULT_GAP,
     DEFAULT_TIME_LIMIT_S,
@@ -22,7 +22,7 @@ from mmwave_gym.config import Config
 from mmwave_gym.drop import Drop
 from mmwave_gym.kernels.records import Floats, Floats32
 from mmwave_gym.rates import full_rate_mbps
-from mmwave_gym.spaces import Observation
+from mmwave_gym.spaces import Observation, each_drop
 
 
 def solve(env: Any, **options: Any) -> Solution:

@@ -89,12 +89,6 @@ class Policy(Predictor):
         return self._actions.from_weights(weights)
 
 
-def each_drop(observations: Observation) -> list[Observation]:
-    """Split a batch, for policies that must take its drops one at a time."""
-    rows = zip(*observations.values(), strict=True)
-    return [dict(zip(observations, row, strict=True)) for row in rows]
-
-
 def typed(observations: Observation, key: str, dtype: type) -> NDArray[Any]:
     """An array as kernels take it: learning libraries may have cast it or changed its order."""
     return np.require(observations[key], dtype, "CW")

@@ -84,6 +84,10 @@ def jobs() -> Iterator[Result]:
     for count in ("1", "2"):
         with tempfile.TemporaryDirectory() as cache:
             env = os.environ | {"MMWAVE_GYM_CACHE": cache}
-            took_s.append(seconds(partial(python, *command, "--drops", "1500", "--jobs", count, env=env)))
+            took_s.append(
+                seconds(partial(python, *command, "--drops", "1500", "--jobs", count, env=env))
+            )
     detail = f"{took_s[1]:.0f} against {took_s[0]:.0f} s"
-    yield Result("`--jobs 2` over one job, 1,500 drops of `optimal`", f"{took_s[0] / took_s[1]:.2f}×", detail)
+    yield Result(
+        "`--jobs 2` over one job, 1,500 drops of `optimal`", f"{took_s[0] / took_s[1]:.2f}×", detail
+    )

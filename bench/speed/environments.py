@@ -1,5 +1,6 @@
 """Steps per second, growth with the network's size, and start-up."""
 
+import itertools
 import os
 import tempfile
 from collections.abc import Callable, Iterator
@@ -13,17 +14,18 @@ from timing import Result, python, seconds, side_by_side
 from mmwave_gym.errors import needs_extra
 from mmwave_gym.registry import MOBILITY, SEQUENTIAL, STATIC
 
-_BATCH = 256
+_BATCH = 1024
+_ACTIONS = 128  # more than an episode of mobile-env has steps
 
 
 def _stepper(env: gym.Env, choose: Callable[[], Any] | None = None) -> Callable[[], None]:
     """One step, with a reset whenever an episode ends. Random actions are drawn beforehand."""
     env.reset(seed=0)
     env.action_space.seed(0)
-    action = env.action_space.sample()
+    actions = itertools.cycle([env.action_space.sample() for _ in range(_ACTIONS)])
 
     def step() -> None:
-        _, _, terminated, truncated, _ = env.step(choose() if choose else action)
+        _, _, terminated, truncated, _ = env.step(choose() if choose else next(actions))
         if terminated or truncated:
             env.reset()
 
@@ -32,7 +34,9 @@ def _stepper(env: gym.Env, choose: Callable[[], Any] | None = None) -> Callable[
 
 def _batch_stepper(users: int, threads: int) -> Callable[[], object]:
     """Each call scores a batch of actions and draws a batch of fresh drops."""
-    envs = gym.make_vec(STATIC, _BATCH, num_users=users, num_threads=threads, autoreset_mode="SameStep")
+    envs = gym.make_vec(
+        STATIC, _BATCH, num_users=users, num_threads=threads, autoreset_mode="SameStep"
+    )
     envs.reset(seed=0)
     envs.action_space.seed(0)
     actions = envs.action_space.sample()
@@ -66,7 +70,10 @@ def throughput() -> Iterator[Result]:
     ours_s, numpy_s = side_by_side(
         {
             "ours": _batch_stepper(104, threads=1),
-            "numpy": lambda: (rng.standard_normal(2 * links, np.float32), rng.random(links, np.float32)),
+            "numpy": lambda: (
+                rng.standard_normal(2 * links, np.float32),
+                rng.random(links, np.float32),
+            ),
         }
     ).values()
     yield Result(
@@ -90,7 +97,10 @@ print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 def scaling() -> Iterator[Result]:
     sizes = {"base": (1000, (8, 12)), "users": (10_000, (8, 12)), "BSs": (1000, (24, 40))}
     step_s = side_by_side(
-        {name: _stepper(gym.make(STATIC, num_users=u, grid=grid)) for name, (u, grid) in sizes.items()}
+        {
+            name: _stepper(gym.make(STATIC, num_users=u, grid=grid))
+            for name, (u, grid) in sizes.items()
+        }
     )
     link_ns = {name: 1e9 * step_s[name] / (u * g[0] * g[1]) for name, (u, g) in sizes.items()}
     for name in ("users", "BSs"):
@@ -117,4 +127,6 @@ def startup() -> Iterator[Result]:
         env = os.environ | {"NUMBA_CACHE_DIR": cache}
         cold_s, *warm_s = (seconds(lambda: python("-c", _FIRST_STEP, env=env)) for _ in range(6))
     detail = f"{cold_s:.0f} s the first time, to compile"
-    yield Result("Interpreter start, import, make and first step", f"{median(warm_s):.1f} s", detail)
+    yield Result(
+        "Interpreter start, import, make and first step", f"{median(warm_s):.1f} s", detail
+    )

@@ -3,28 +3,36 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from mmwave_gym.kernels.jit import inline, kernel, stage
+from mmwave_gym.kernels.intrinsics import use_wide_vectors
+from mmwave_gym.kernels.jit import allocating_stage, hot_kernel, inline, stage
 from mmwave_gym.kernels.records import DropArrays, Flags, Floats, Floats32, Ints, Rules
 
 NONE = -1
+# Up to here, counting the smaller keys in vector registers beats a sort and its branches.
+_MAX_COUNTING_SORT = 1000
 
 
 class Association(NamedTuple):
-    """Admitted links. Those of one user form a list: its `last_bs`, then `previous_bs` of that."""
+    """Admitted links. Those of one user form a chain, from its `latest` through `previous`."""
 
-    last_bs: Ints  # (users,)
-    previous_bs: Ints  # (users, BSs)
+    links: NDArray[np.uint32]  # (users × BSs, 2): user and BS, in order of admission
+    count: Ints  # (1,): how many rows of `links` are in use
+    latest: Ints  # (users,): a row of `links`, or NONE
+    previous: Ints  # (users × BSs,): likewise
     connections: Ints  # (users,)
     beam_weight: Floats  # (BSs, beams): summed weights; a beam is active where this is positive
     active_beams: Ints  # (BSs,)
 
 
-@stage
+@allocating_stage
 def new_association(rules: Rules, users: int, sites: int) -> Association:
     association = Association(
+        np.empty((users * sites, 2), np.uint32),
+        np.empty(1, np.int32),
         np.empty(users, np.int32),
-        np.empty((users, sites), np.int32),
+        np.empty(users * sites, np.int32),
         np.empty(users, np.int32),
         np.empty((sites, rules.bs_beams)),
         np.empty(sites, np.int32),
@@ -35,32 +43,42 @@ def new_association(rules: Rules, users: int, sites: int) -> Association:
 
 @stage
 def clear(association: Association) -> None:
-    association.last_bs.fill(NONE)
+    association.count[0] = 0
+    association.latest.fill(NONE)
     association.connections.fill(0)
     association.beam_weight.fill(0.0)
     association.active_beams.fill(0)
 
 
-@stage
+@allocating_stage
 def sort_queue(sinr_db: Floats32, eligible: Flags, queue: Ints) -> int:
     """Put the eligible links in `queue` by falling SINR, ties by index, and return their number.
 
     All three arrays are flat.
     """
+    use_wide_vectors()
     count = 0
     for link in range(len(eligible)):
-        queue[count] = link
+        queue[np.uint64(count)] = link
         count += eligible[link] != 0
     # A float's bits, with the negative half mirrored, sort as the float does. The index rides in
     # the low half, so one integer sort settles the ties too.
     bits = sinr_db.view(np.int32)
-    keys = np.empty(count, np.int64)
+    padded = np.full((count + 31) // 32 * 32, np.iinfo(np.int64).max)  # whole vector loops
+    keys = padded[:count]
     for place in range(count):
         raw = np.int64(bits[queue[place]])
         keys[place] = (raw & 0x7FFFFFFF if raw < 0 else -raw) << 32 | queue[place]
-    keys.sort()
-    for place in range(count):
-        queue[place] = keys[place] & 0xFFFFFFFF
+    if count <= _MAX_COUNTING_SORT:
+        for key in keys:
+            smaller = 0
+            for other in range(len(padded)):
+                smaller += padded[other] < key
+            queue[smaller] = key & 0xFFFFFFFF
+    else:
+        keys.sort()
+        for place in range(count):
+            queue[place] = keys[place] & 0xFFFFFFFF
     return count
 
 
@@ -68,10 +86,10 @@ def sort_queue(sinr_db: Floats32, eligible: Flags, queue: Ints) -> int:
 def user_allows(rules: Rules, state: Association, user_beam: Ints, user: int, bs: int) -> bool:
     """Whether the user is under its link limit and has the beam toward `bs` free."""
     allowed = state.connections[user] < rules.max_connections
-    other = state.last_bs[user]
+    other = state.latest[user]
     while other != NONE:
-        allowed &= user_beam[user, other] != user_beam[user, bs]
-        other = state.previous_bs[user, other]
+        allowed &= user_beam[user, state.links[other, 1]] != user_beam[user, bs]
+        other = state.previous[other]
     return allowed
 
 
@@ -83,8 +101,10 @@ def bs_allows(rules: Rules, state: Association, bs: int, beam: int) -> bool:
 
 @inline
 def connect(state: Association, user: int, bs: int, beam: int, weight: float) -> None:
-    state.previous_bs[user, bs] = state.last_bs[user]
-    state.last_bs[user] = bs
+    index = state.count[0]
+    state.links[index, 0], state.links[index, 1] = user, bs
+    state.previous[index], state.latest[user] = state.latest[user], index
+    state.count[0] += 1
     state.connections[user] += 1
     state.active_beams[bs] += state.beam_weight[bs, beam] == 0
     state.beam_weight[bs, beam] += weight
@@ -95,18 +115,19 @@ def admit(
     rules: Rules, queue: Ints, weights: Floats32, bs_beam: Ints, user_beam: Ints, state: Association
 ) -> None:
     """Add to `state` each requested link of `queue`, in turn, that the limits still allow."""
+    sites = np.uint32(weights.shape[1])
     for link in queue:
-        user, bs = divmod(link, weights.shape[1])
-        weight, beam = weights[user, bs], bs_beam[user, bs]
+        user, bs = divmod(np.uint32(link), sites)
+        weight, beam = weights[user, bs], np.uint32(bs_beam[user, bs])
         if (
             weight > 0
             and bs_allows(rules, state, bs, beam)
             and user_allows(rules, state, user_beam, user, bs)
         ):
-            connect(state, user, bs, beam, weight)
+            connect(state, user, bs, beam, min(weight, 1.0))
 
 
-@kernel
+@hot_kernel
 def addable_links(rules: Rules, drop: DropArrays, weights: Floats32, user: int) -> Flags:
     """(BSs,) the links of `user` that could join `weights` without displacing any."""
     users, sites = weights.shape
@@ -121,13 +142,3 @@ def addable_links(rules: Rules, drop: DropArrays, weights: Floats32, user: int) 
             and user_allows(rules, state, user_beam, user, bs)
         )
     return addable
-
-
-@stage
-def mark_admitted(state: Association, links: Floats32) -> None:
-    """Set the admitted entries of `links` (users, BSs) to 1."""
-    for user in range(len(links)):
-        bs = state.last_bs[user]
-        while bs != NONE:
-            links[user, bs] = 1
-            bs = state.previous_bs[user, bs]

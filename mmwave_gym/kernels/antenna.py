@@ -3,6 +3,7 @@
 import numpy as np
 
 from mmwave_gym.kernels.elementary import bearing_deg
+from mmwave_gym.kernels.intrinsics import use_wide_vectors
 from mmwave_gym.kernels.jit import inline, stage
 from mmwave_gym.kernels.records import Antenna, Floats, Floats32, Ints
 
@@ -10,7 +11,7 @@ from mmwave_gym.kernels.records import Antenna, Floats, Floats32, Ints
 @inline
 def _nearest_beam(antenna: Antenna, direction_deg: float) -> tuple[np.int32, float]:
     """The beam for a direction in [0, 720), and the direction's offset from its boresight."""
-    beam = np.floor(direction_deg / antenna.width_deg + 0.5)
+    beam = np.floor(direction_deg * (1 / antenna.width_deg) + 0.5)
     wrapped = beam - antenna.beams if beam >= antenna.beams else beam
     return np.int32(wrapped), direction_deg - beam * antenna.width_deg
 
@@ -33,6 +34,7 @@ def point_beams(
     user_gain_db: Floats,
 ) -> None:
     """Pick the nearest beam at both ends of each link, and give its gain."""
+    use_wide_vectors()
     for link in range(len(dx_m)):
         outward_deg = bearing_deg(dx_m[link], dy_m[link])
         bs_beam[link], offset_deg = _nearest_beam(bs, outward_deg)

@@ -6,6 +6,7 @@ import numpy as np
 
 from mmwave_gym.kernels.draws import BLOCKER, split, uniform
 from mmwave_gym.kernels.elementary import cos_sin
+from mmwave_gym.kernels.intrinsics import use_wide_vectors
 from mmwave_gym.kernels.jit import inline, kernel, stage
 from mmwave_gym.kernels.placement import shortest_m
 from mmwave_gym.kernels.records import Area, Flags, Floats
@@ -48,11 +49,21 @@ def _further_images(period_m: float) -> int:
 
 @stage
 def mark_unblocked(
-    area: Area, blockers: Floats, positions_m: Floats, dx_m: Floats, dy_m: Floats, los: Flags
+    area: Area,
+    blockers: Floats,
+    positions_m: Floats,
+    dx_m: Floats,
+    dy_m: Floats,
+    middle_x_m: Floats,
+    middle_y_m: Floats,
+    los: Flags,
 ) -> None:
-    """Set `los` to whether each link's ground path misses every blocker (separating axes)."""
+    """Set `los` to whether each link's ground path misses every blocker (separating axes).
+
+    The two `middle` arrays are scratch.
+    """
+    use_wide_vectors()
     sites = len(los) // len(positions_m)
-    middle_x_m, middle_y_m = np.empty(len(los)), np.empty(len(los))
     for link in range(len(los)):
         middle_x_m[link] = positions_m[link // sites, 0] - dx_m[link] / 2
         middle_y_m[link] = positions_m[link // sites, 1] - dy_m[link] / 2

@@ -4,15 +4,14 @@ A draw depends on a key and an index alone, so neither batching nor threads can 
 switching one feature on leaves the draws of all the others as they were.
 """
 
-import math
-
 import numpy as np
 
-from mmwave_gym.kernels.elementary import bits_float, cos_sin, log
+from mmwave_gym.kernels.elementary import cos_sin, log, sqrt
+from mmwave_gym.kernels.intrinsics import bits_float
 from mmwave_gym.kernels.jit import inline
 
 # Independent streams of one drop. The numbers are part of what a seed means: never change them.
-USER_COUNT, USER_POSITION, CLUSTER, SHADOWING, LINE_OF_SIGHT, BLOCKER, FIELD, MOTION = range(8)
+USER_COUNT, USER_POSITION, CLUSTER, FADING, BLOCKER, FIELD, MOTION = range(7)
 
 
 @inline
@@ -31,11 +30,18 @@ def uniform(key: np.uint64, index: int) -> float:
 
 
 @inline
-def normal_pair(key: np.uint64, index: int) -> tuple[float, float]:
-    """Two independent standard normals, by the Box-Muller transform."""
-    radius = math.sqrt(abs(2 * log(1 - uniform(key, 2 * index))))
-    cosine, sine = cos_sin(uniform(key, 2 * index + 1))
-    return radius * cosine, radius * sine
+def normals_and_uniform(key: np.uint64, index: int) -> tuple[float, float, float]:
+    """Two standard normals (Box-Muller, out to 5.8) and a uniform, independent, from one draw."""
+    bits = np.int64(split(key, index))
+    radius = sqrt(abs(2 * log(_fraction(bits, 24))))
+    cosine, sine = cos_sin(_fraction(bits >> 24, 20))
+    return radius * cosine, radius * sine, _fraction(bits >> 44, 20)
+
+
+@inline
+def _fraction(bits: np.int64, width: int) -> float:
+    """The lowest `width` bits as a number strictly between 0 and 1."""
+    return (float(np.int32(bits & ((1 << width) - 1))) + 0.5) * (1 / (1 << width))
 
 
 @inline

@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmwave_gym.kernels.draws import FIELD, normal_pair, split, uniform
+from mmwave_gym.kernels.draws import FIELD, normals_and_uniform, split, uniform
 from mmwave_gym.kernels.elementary import cos_sin
-from mmwave_gym.kernels.jit import kernel
+from mmwave_gym.kernels.intrinsics import fma, use_wide_vectors
+from mmwave_gym.kernels.jit import hot_kernel
 from mmwave_gym.kernels.records import Area, Floats
 
 # 3GPP TR 38.901, UMi: LOS shadowing, NLOS shadowing, LOS state.
@@ -25,7 +26,7 @@ class Fields(NamedTuple):
     amplitudes: Floats  # (3, waves, BSs, 2): of the cosine and the sine
 
 
-@kernel
+@hot_kernel
 def draw_fields(area: Area, sites: int, key: np.uint64) -> Fields:
     fields = Fields(np.empty((3, _WAVES, 2)), np.empty((3, _WAVES, sites, 2)))
     for kind in range(3):
@@ -41,15 +42,16 @@ def draw_fields(area: Area, sites: int, key: np.uint64) -> Fields:
                 along_y = np.floor(along_y * area.height_m + 0.5) / area.height_m
             fields.turns_per_m[kind, wave, 0], fields.turns_per_m[kind, wave, 1] = along_x, along_y
             for site in range(sites):
-                first, second = normal_pair(stream, site + 1)
+                first, second, _ = normals_and_uniform(stream, site + 1)
                 fields.amplitudes[kind, wave, site, 0] = first / math.sqrt(_WAVES)
                 fields.amplitudes[kind, wave, site, 1] = second / math.sqrt(_WAVES)
     return fields
 
 
-@kernel
+@hot_kernel
 def fading_at(fields: Fields, positions_m: Floats) -> Floats:
     """(3, users, BSs): the LOS and NLOS shadowing normals, and the LOS-state uniform."""
+    use_wide_vectors()
     users, sites = len(positions_m), fields.amplitudes.shape[2]
     fading = np.empty((3, users, sites))
     # Users run along the inner axis, padded to whole vector registers.
@@ -68,7 +70,9 @@ def fading_at(fields: Fields, positions_m: Floats) -> Floats:
                 first = fields.amplitudes[kind, wave, site, 0]
                 second = fields.amplitudes[kind, wave, site, 1]
                 for lane in range(lanes):
-                    total[site, lane] += first * cosine[lane] + second * sine[lane]
+                    total[site, lane] = fma(
+                        first, cosine[lane], fma(second, sine[lane], total[site, lane])
+                    )
         for user in range(users):
             for site in range(sites):
                 normal = total[site, user]

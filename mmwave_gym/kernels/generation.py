@@ -1,5 +1,7 @@
 """From random keys to complete drops."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -7,17 +9,29 @@ from mmwave_gym.kernels.admission import sort_queue
 from mmwave_gym.kernels.antenna import main_lobe_db, point_beams
 from mmwave_gym.kernels.blockers import draw_blockers, mark_unblocked
 from mmwave_gym.kernels.elementary import DB_PER_NEPER, from_db, log
-from mmwave_gym.kernels.interference import interference_at, interference_sums
-from mmwave_gym.kernels.jit import inline, kernel, stage
+from mmwave_gym.kernels.interference import sweep_interference
+from mmwave_gym.kernels.intrinsics import use_wide_vectors
+from mmwave_gym.kernels.jit import allocating_stage, hot_kernel, inline, kernel, stage
 from mmwave_gym.kernels.path_loss import add_rain, draw_fading, mark_line_of_sight, path_loss
 from mmwave_gym.kernels.placement import link_vectors, place_users
-from mmwave_gym.kernels.records import DB_RANGE, DropArrays, Flags, Floats, Floats32, Ints, Radio
+from mmwave_gym.kernels.records import DB_RANGE, DropArrays, Flags, Floats, Radio
 
 # Links go through each stage in blocks, so that the scratch stays in cache in any size of drop.
-_BLOCK_LINKS = 512
+_BLOCK_LINKS = 1280
+# Rows of the scratch. The last three hold the fading.
+_DX, _DY, _BS_GAIN, _USER_GAIN, _SEEN_LOSS, _TRUE_LOSS, _SNR, _INTERFERENCE, _FADING = range(9)
 
 
-@kernel
+class Block(NamedTuple):
+    """The links of the users `first` up to `last`, in drop number `row`."""
+
+    row: int
+    first: int
+    last: int
+    sites: int
+
+
+@hot_kernel
 def generate_drops(
     radio: Radio,
     drops: DropArrays,
@@ -33,75 +47,25 @@ def generate_drops(
     (3, links; see `draw_fading`) replace the random draw unless they are empty.
     """
     _, users, sites = drops.signal.shape
-    block_users = max(1, _BLOCK_LINKS // sites)
-    scratch = np.empty((10, block_users * sites))
-    los_scratch = np.empty(block_users * sites, np.int8)
-    sums, all_on = interference_sums(radio.rules), np.ones(sites)
-    area, model = radio.area, radio.propagation
+    block_users = max(1, min(_BLOCK_LINKS // sites, users))
+    scratch = np.empty((11, block_users * sites))
+    los = np.empty(block_users * sites, np.int8)
+    sums = np.zeros((radio.rules.channels, radio.rules.user_beams + 1))
+    blockers = np.empty((0, 5))
     for row in rows:
         key = keys[row]
         if place:
-            place_users(area, key, drops.positions_m[row], drops.present[row])
-        blockers = draw_blockers(area, key)
+            place_users(radio.area, key, drops.positions_m[row], drops.present[row])
+        if radio.area.blocked_m2:
+            blockers = draw_blockers(radio.area, key)
         for first in range(0, users, block_users):
-            last = min(first + block_users, users)
-            start, stop = first * sites, last * sites
-            size = stop - start
-            dx_m, dy_m, los = scratch[0, :size], scratch[1, :size], los_scratch[:size]
-            bs_gain_db, user_gain_db = scratch[2, :size], scratch[3, :size]
-            seen_db, true_db, noisy = scratch[4, :size], scratch[5, :size], scratch[6, :size]
-            positions_m = drops.positions_m[row, first:last]
-            user_beam = drops.user_beam[row, first:last]
-            signal, leak = drops.signal[row, first:last], drops.leak[row, first:last]
-            snr_db = drops.snr_db[row, first:last].ravel()
-
-            link_vectors(area, radio.sites_m, positions_m, dx_m, dy_m)
-            point_beams(
-                radio.bs_antenna,
-                radio.user_antenna,
-                dx_m,
-                dy_m,
-                drops.bs_beam[row, first:last].ravel(),
-                user_beam.ravel(),
-                drops.misalignment_deg[row, first:last].ravel(),
-                bs_gain_db,
-                user_gain_db,
+            block = Block(row, first, min(first + block_users, users), sites)
+            _aim(radio, drops, block, scratch)
+            _attenuate(
+                radio, drops, block, key, blockers, given_loss_db, given_fading, scratch, los
             )
-
-            if given_loss_db.size:
-                _copy(given_loss_db[start:stop], true_db)
-            else:
-                fading, low, high = given_fading, start, stop
-                if not fading.size:
-                    fading, low, high = scratch[7:], 0, size
-                    draw_fading(key, start, fading[0, :size], fading[1, :size], fading[2, :size])
-                if len(blockers):
-                    mark_unblocked(area, blockers, positions_m, dx_m, dy_m, los)
-                else:
-                    mark_line_of_sight(model, dx_m, dy_m, fading[2, low:high], los)
-                los_normal, nlos_normal = fading[0, low:high], fading[1, low:high]
-                path_loss(model, dx_m, dy_m, los_normal, nlos_normal, los, seen_db, true_db)
-            if not len(blockers):
-                _copy(true_db, seen_db)
-            if model.rain_db_per_m:
-                add_rain(model, dx_m, dy_m, true_db)
-
-            # The observed channel first; a hidden true one then overwrites what scoring reads.
-            usable = drops.usable[row, first:last].ravel()
-            loss_db = seen_db if model.impairments_hidden else true_db
-            _receive(radio, bs_gain_db, user_gain_db, loss_db, snr_db, usable, signal, leak)
-            _copy(usable, drops.action_mask[row, first:last].ravel())
-            sinr_db = drops.sinr_db[row, first:last].ravel()
-            if radio.rules.interference:
-                _sweep(radio.channel, signal, leak, user_beam, all_on, sums, noisy)
-                _sinr(signal.ravel(), noisy, snr_db, sinr_db)
-            else:
-                _copy(snr_db, sinr_db)
-            if model.impairments_hidden:
-                unseen_db = np.empty(size, np.float32)
-                _receive(radio, bs_gain_db, user_gain_db, true_db, unseen_db, usable, signal, leak)
-        _blank_absent(drops, row)
-        _fill_queue(drops, row)
+            _receive(radio, drops, block, scratch, sums)
+        _finish(radio, drops, row)
 
 
 @kernel
@@ -118,8 +82,7 @@ def complete_drop(radio: Radio, drops: DropArrays) -> None:
                 snr_db - main_lobe_db(user, offset_deg) + user.side_lobe_db
             )
             drops.usable[0, i, j] = drops.action_mask[0, i, j]
-    _blank_absent(drops, 0)
-    _fill_queue(drops, 0)
+    _finish(radio, drops, 0)
 
 
 @inline
@@ -135,57 +98,123 @@ def _clip_db(decibels: float) -> np.float32:
 
 
 @stage
-def _receive(
+def _aim(radio: Radio, drops: DropArrays, block: Block, scratch: Floats) -> None:
+    """Geometry, beams and gains."""
+    row, users, size = (
+        block.row,
+        slice(block.first, block.last),
+        (block.last - block.first) * block.sites,
+    )
+    dx_m, dy_m = scratch[_DX, :size], scratch[_DY, :size]
+    link_vectors(radio.area, radio.sites_m, drops.positions_m[row, users], dx_m, dy_m)
+    point_beams(
+        radio.bs_antenna,
+        radio.user_antenna,
+        dx_m,
+        dy_m,
+        drops.bs_beam[row, users].reshape(-1),
+        drops.user_beam[row, users].reshape(-1),
+        drops.misalignment_deg[row, users].reshape(-1),
+        scratch[_BS_GAIN, :size],
+        scratch[_USER_GAIN, :size],
+    )
+
+
+@stage
+def _attenuate(
     radio: Radio,
-    bs_gain_db: Floats,
-    user_gain_db: Floats,
-    loss_db: Floats,
-    snr_db: Floats32,
-    strong: Flags,
-    signal: Floats,
-    leak: Floats,
+    drops: DropArrays,
+    block: Block,
+    key: np.uint64,
+    blockers: Floats,
+    given_loss_db: Floats,
+    given_fading: Floats,
+    scratch: Floats,
+    los_scratch: Flags,
 ) -> None:
-    """The link budget."""
-    flat_signal, flat_leak = signal.ravel(), leak.ravel()
+    """The true path loss, and the loss without rain and blockers."""
+    model, start, stop = radio.propagation, block.first * block.sites, block.last * block.sites
+    size = stop - start
+    dx_m, dy_m, los = scratch[_DX, :size], scratch[_DY, :size], los_scratch[:size]
+    seen_db, true_db = scratch[_SEEN_LOSS, :size], scratch[_TRUE_LOSS, :size]
+    if given_loss_db.size:
+        _copy(given_loss_db[start:stop], true_db)
+    else:
+        fading, links = given_fading, slice(start, stop)
+        if not fading.size:
+            fading, links = scratch[_FADING:], slice(0, size)
+            draw_fading(key, start, fading[0, links], fading[1, links], fading[2, links])
+        if len(blockers):
+            positions_m = drops.positions_m[block.row, block.first : block.last]
+            # The path loss has not been written yet, so its rows are free.
+            mark_unblocked(radio.area, blockers, positions_m, dx_m, dy_m, seen_db, true_db, los)
+        else:
+            mark_line_of_sight(model, dx_m, dy_m, fading[2, links], los)
+        path_loss(model, dx_m, dy_m, fading[0, links], fading[1, links], los, seen_db, true_db)
+    if model.rain_db_per_m:
+        if not len(blockers):
+            _copy(true_db, seen_db)
+        add_rain(model, dx_m, dy_m, true_db)
+
+
+@stage
+def _receive(radio: Radio, drops: DropArrays, block: Block, scratch: Floats, sums: Floats) -> None:
+    """The observed channel. If the true one is hidden, it then overwrites what scoring reads."""
+    use_wide_vectors()
+    row, users, size = (
+        block.row,
+        slice(block.first, block.last),
+        (block.last - block.first) * block.sites,
+    )
+    signal, leak = drops.signal[row, users], drops.leak[row, users]
+    usable, hidden = drops.usable[row, users].reshape(-1), radio.propagation.impairments_hidden
+    exact_db, interference = scratch[_SNR, :size], scratch[_INTERFERENCE, :size]
+    snr_db, sinr_db = drops.snr_db[row, users].reshape(-1), drops.sinr_db[row, users].reshape(-1)
+
+    loss_db = scratch[_SEEN_LOSS if hidden else _TRUE_LOSS, :size]
+    _link_budget(radio, scratch, loss_db, signal.reshape(-1), leak.reshape(-1), usable)
+    _copy(usable, drops.action_mask[row, users].reshape(-1))
+    for link in range(size):
+        snr_db[link] = _clip_db(exact_db[link])
+    if radio.rules.interference:
+        sweep_interference(radio, signal, leak, drops.user_beam[row, users], sums, interference)
+        for link in range(size):
+            sinr_db[link] = _clip_db(exact_db[link] - DB_PER_NEPER * log(1 + interference[link]))
+    else:
+        _copy(snr_db, sinr_db)
+    if hidden:
+        _link_budget(
+            radio, scratch, scratch[_TRUE_LOSS, :size], signal.reshape(-1), leak.reshape(-1), usable
+        )
+
+
+@stage
+def _link_budget(
+    radio: Radio, scratch: Floats, loss_db: Floats, signal: Floats, leak: Floats, strong: Flags
+) -> None:
+    use_wide_vectors()
+    bs_gain_db, user_gain_db, exact_db = scratch[_BS_GAIN], scratch[_USER_GAIN], scratch[_SNR]
     budget_db, side_lobe_db = radio.propagation.power_over_noise_db, radio.user_antenna.side_lobe_db
     # In float32, so that the mask agrees with a comparison made on the observation.
     min_snr_db = np.float32(radio.rules.min_snr_db)
     for link in range(len(loss_db)):
         arriving_db = budget_db + bs_gain_db[link] - loss_db[link]
-        received_db = arriving_db + user_gain_db[link]
-        flat_signal[link] = from_db(received_db)
-        flat_leak[link] = from_db(arriving_db + side_lobe_db)
-        snr_db[link] = _clip_db(received_db)
-    for link in range(len(loss_db)):
-        strong[link] = snr_db[link] >= min_snr_db
+        exact_db[link] = received_db = arriving_db + user_gain_db[link]
+        signal[link], leak[link] = from_db(received_db), from_db(arriving_db + side_lobe_db)
+        strong[link] = np.float32(received_db) >= min_snr_db
+
+
+@allocating_stage
+def _finish(radio: Radio, drops: DropArrays, row: int) -> None:
+    _blank_absent(radio, drops, row)
+    sinr_db, eligible = drops.sinr_db[row].reshape(-1), drops.action_mask[row].reshape(-1)
+    drops.queue_length[row] = sort_queue(sinr_db, eligible, drops.queue[row])
 
 
 @stage
-def _sweep(
-    channel: Ints,
-    signal: Floats,
-    leak: Floats,
-    user_beam: Ints,
-    all_on: Floats,
-    sums: Floats,
-    interference: Floats,
-) -> None:
-    """Interference on every link with every beam on."""
-    per_user = interference.reshape(signal.shape)
-    for user in range(len(signal)):
-        interference_at(user, signal, leak, user_beam, channel, all_on, sums, per_user[user])
-
-
-@stage
-def _sinr(signal: Floats, interference: Floats, snr_db: Floats32, sinr_db: Floats32) -> None:
-    for link in range(len(signal)):
-        ratio_db = _clip_db(DB_PER_NEPER * log(signal[link] / (1 + interference[link])))
-        sinr_db[link] = min(ratio_db, snr_db[link])  # rounding must not lift it above the SNR
-
-
-@stage
-def _blank_absent(drops: DropArrays, row: int) -> None:
+def _blank_absent(radio: Radio, drops: DropArrays, row: int) -> None:
     for user in range(drops.signal.shape[1]):
+        drops.min_rate_mbps[row, user] = radio.min_rate_mbps[user] * drops.present[row, user]
         if not drops.present[row, user]:
             for bs in range(drops.signal.shape[2]):
                 link = row, user, bs
@@ -193,10 +222,3 @@ def _blank_absent(drops: DropArrays, row: int) -> None:
                 drops.misalignment_deg[link] = drops.signal[link] = drops.leak[link] = 0.0
                 drops.bs_beam[link] = drops.user_beam[link] = 0
                 drops.action_mask[link] = drops.usable[link] = 0
-
-
-@stage
-def _fill_queue(drops: DropArrays, row: int) -> None:
-    drops.queue_length[row] = sort_queue(
-        drops.sinr_db[row].ravel(), drops.action_mask[row].ravel(), drops.queue[row]
-    )

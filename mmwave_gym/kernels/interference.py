@@ -1,46 +1,79 @@
-"""Co-channel interference at one user, in time linear in the number of base stations."""
+"""Co-channel interference, as power over noise.
+
+Another BS on the link's channel arrives through the user's main lobe if it lies in the same user
+beam, and through a side lobe if not.
+"""
 
 import numpy as np
 
-from mmwave_gym.kernels.jit import inline
-from mmwave_gym.kernels.records import Floats, Ints, Rules
+from mmwave_gym.kernels.jit import inline, stage
+from mmwave_gym.kernels.records import Floats, Ints, Radio
+
+# With no more BSs than this on any channel, going through the pairs is faster than keeping sums.
+_FEW = 4
 
 
 @inline
-def interference_sums(rules: Rules) -> Floats:
-    """Scratch for `interference_at`: per channel, one sum for each user beam and one for all."""
-    return np.zeros((rules.channels, rules.user_beams + 1))
+def _arriving(
+    signal: Floats, leak: Floats, user_beam: Ints, user: int, bs: int, other: int
+) -> float:
+    return (
+        signal[user, other] if user_beam[user, other] == user_beam[user, bs] else leak[user, other]
+    )
+
+
+@stage
+def sweep_interference(
+    radio: Radio, signal: Floats, leak: Floats, user_beam: Ints, sums: Floats, interference: Floats
+) -> None:
+    """On every link of some users, with every beam on, in time linear in the number of BSs.
+
+    `interference` is flat. `sums` (channels, user beams + 1) is scratch, zero before and after.
+    """
+    users, sites = signal.shape
+    if radio.rules.most_on_channel <= _FEW:
+        interference.fill(0)
+        for bs in range(sites):
+            other = radio.next_on_channel[bs]
+            while other != bs:
+                for user in range(users):
+                    arriving = _arriving(signal, leak, user_beam, user, bs, np.uint32(other))
+                    interference[np.uint64(user * sites + bs)] += arriving
+                other = radio.next_on_channel[other]
+        return
+    channel, everywhere = radio.channel, sums.shape[1] - 1
+    for user in range(users):
+        for bs in range(sites):
+            # Unsigned indices spare numba's check for negative ones.
+            group, lobe = np.uint32(channel[bs]), np.uint32(user_beam[user, bs])
+            sums[group, everywhere] += leak[user, bs]
+            sums[group, lobe] += signal[user, bs] - leak[user, bs]
+        for bs in range(sites):
+            group, lobe = np.uint32(channel[bs]), np.uint32(user_beam[user, bs])
+            # Each term is exactly 0 for a link that is alone in its sum, however strong.
+            leaked = sums[group, everywhere] - leak[user, bs]
+            beamed = sums[group, lobe] - (signal[user, bs] - leak[user, bs])
+            interference[np.uint64(user * sites + bs)] = max(leaked + beamed, 0.0)
+        for bs in range(sites):
+            group, lobe = np.uint32(channel[bs]), np.uint32(user_beam[user, bs])
+            sums[group, everywhere] = sums[group, lobe] = 0.0
 
 
 @inline
-def interference_at(
-    user: int,
+def link_interference(
+    radio: Radio,
     signal: Floats,
     leak: Floats,
+    bs_beam: Ints,
     user_beam: Ints,
-    channel: Ints,
-    level: Floats,
-    sums: Floats,
-    interference: Floats,
-) -> None:
-    """Fill `interference` (BSs,) with the power over noise that disturbs each link of `user`.
-
-    `level` (BSs,) is the relative power of each BS's beam toward the user, 0 if it is off. Every
-    co-channel BS leaks into the side lobe, and those in the link's user beam add the rest of their
-    main-lobe power. One pass sums the BSs before a link and one those after it: subtracting a
-    link's own power from a total would lose weak interferers to rounding.
-    """
-    sites, everywhere = len(channel), sums.shape[1] - 1
-    for site in range(sites):
-        interference[site] = 0.0
-    for backward in range(2):
-        for step in range(sites):
-            # Unsigned indices spare numba's check for negative ones.
-            bs = np.uint64(sites - 1 - step if backward else step)
-            group, lobe = np.uint32(channel[bs]), np.uint32(user_beam[user, bs])
-            interference[bs] += sums[group, everywhere] + sums[group, lobe]
-            sums[group, everywhere] += level[bs] * leak[user, bs]
-            sums[group, lobe] += level[bs] * (signal[user, bs] - leak[user, bs])
-        for site in range(sites):
-            group = np.uint32(channel[site])
-            sums[group, everywhere] = sums[group, np.uint32(user_beam[user, site])] = 0.0
+    beam_level: Floats,
+    user: int,
+    bs: int,
+) -> float:
+    """On one link. `beam_level` (BSs, beams) is each beam's relative power, 0 where it is off."""
+    total, other = 0.0, np.uint32(radio.next_on_channel[bs])
+    while other != bs:
+        arriving = _arriving(signal, leak, user_beam, user, bs, other)
+        total += beam_level[other, np.uint32(bs_beam[user, other])] * arriving
+        other = np.uint32(radio.next_on_channel[other])
+    return total

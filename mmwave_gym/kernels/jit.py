@@ -3,7 +3,7 @@
 import zlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 
@@ -14,6 +14,7 @@ _SOURCES_CRC = zlib.crc32(
 )
 # No fastmath: results must not depend on the processor's instruction set.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_INNER_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
@@ -27,11 +28,32 @@ def kernel(function: Function) -> Function:
         return numba.njit(**_OPTIONS)(function)
 
 
+def hot_kernel(function: Function) -> Function:
+    """A `kernel` whose callers always pass the same types, so they are looked up only once.
+
+    numba takes longer to work out the types of our tuples than to score a small drop.
+    """
+    dispatcher: Any = kernel(function)
+    compiled = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal compiled
+        if compiled is None:
+            compiled = dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        return compiled(*arguments)
+
+    return cast(Function, call)
+
+
 def inline(function: Function) -> Function:
-    """Compile a helper that only compiled code may call. Inlining lets loops vectorise."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    """Compile a helper of a few lines for compiled callers. Inlining lets their loops vectorise."""
+    return numba.njit(forceinline=True, _nrt=False, **_INNER_OPTIONS)(function)
 
 
 def stage(function: Function) -> Function:
-    """Compile a larger step that only compiled code may call."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    """Compile a step for compiled callers. It may not allocate, and so counts no references."""
+    return numba.njit(_nrt=False, **_INNER_OPTIONS)(function)
+
+
+def allocating_stage(function: Function) -> Function:
+    return numba.njit(_nrt=True, **_INNER_OPTIONS)(function)

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmwave_gym.kernels.draws import MOTION, normal_pair, poisson, split, uniform
+from mmwave_gym.kernels.draws import MOTION, normals_and_uniform, poisson, split, uniform
 from mmwave_gym.kernels.elementary import cos_sin
-from mmwave_gym.kernels.jit import inline, kernel, stage
+from mmwave_gym.kernels.jit import hot_kernel, inline, stage
 from mmwave_gym.kernels.placement import anywhere, place_users, shortest_m
 from mmwave_gym.kernels.records import Area, Flags, Floats
 
@@ -34,7 +34,7 @@ class Crowd(NamedTuple):
     drift_m: Floats  # (users, 2): Gauss-Markov's deviation from the mean step
 
 
-@kernel
+@hot_kernel
 def start_crowd(area: Area, motion: Motion, users: int, key: np.uint64) -> Crowd:
     """Users where the static drop with this key has them."""
     crowd = Crowd(
@@ -50,7 +50,7 @@ def start_crowd(area: Area, motion: Motion, users: int, key: np.uint64) -> Crowd
     return crowd
 
 
-@kernel
+@hot_kernel
 def advance_crowd(area: Area, motion: Motion, crowd: Crowd, key: np.uint64, slot: int) -> None:
     """Bring the crowd to `slot`, from the one before."""
     users, slot_key = len(crowd.present), split(split(key, MOTION), slot)
@@ -77,7 +77,7 @@ def advance_crowd(area: Area, motion: Motion, crowd: Crowd, key: np.uint64, slot
 def _set_off(area: Area, motion: Motion, crowd: Crowd, user: int, own: np.uint64) -> None:
     key = split(own, _GOAL)
     if motion.gauss_markov:
-        heading, noise = cos_sin(uniform(key, 0)), normal_pair(key, 1)
+        heading, noise = cos_sin(uniform(key, 0)), normals_and_uniform(key, 1)
         for axis in range(2):
             crowd.goal_m[user, axis] = motion.step_m * heading[axis]
             crowd.drift_m[user, axis] = motion.step_m * _VELOCITY_SPREAD * noise[axis]
@@ -107,7 +107,7 @@ def _walk(area: Area, motion: Motion, crowd: Crowd, user: int, key: np.uint64) -
 @inline
 def _wander(area: Area, motion: Motion, crowd: Crowd, user: int, key: np.uint64) -> None:
     """Gauss-Markov. Off the torus, users bounce off the edges."""
-    noise = normal_pair(key, 0)
+    noise = normals_and_uniform(key, 0)
     fresh_m = math.sqrt(1 - motion.memory**2) * motion.step_m * _VELOCITY_SPREAD
     for axis in range(2):
         size_m = area.height_m if axis else area.width_m

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from mmwave_gym.kernels.draws import LINE_OF_SIGHT, SHADOWING, normal_pair, split, uniform
-from mmwave_gym.kernels.elementary import exp, log
+from mmwave_gym.kernels.draws import FADING, normals_and_uniform, split
+from mmwave_gym.kernels.elementary import divide, exp, log, sqrt
+from mmwave_gym.kernels.intrinsics import use_wide_vectors
 from mmwave_gym.kernels.jit import inline, stage
 from mmwave_gym.kernels.records import Flags, Floats, Propagation
 
@@ -17,19 +18,21 @@ def draw_fading(
     key: np.uint64, first_link: int, los_normal: Floats, nlos_normal: Floats, los_uniform: Floats
 ) -> None:
     """The three random numbers of each link: two for shadowing and one for the LOS state."""
-    shadowing, state = split(key, SHADOWING), split(key, LINE_OF_SIGHT)
+    use_wide_vectors()
+    stream = split(key, FADING)
     for link in range(len(los_normal)):
-        los_normal[link], nlos_normal[link] = normal_pair(shadowing, first_link + link)
-        los_uniform[link] = uniform(state, first_link + link)
+        drawn = normals_and_uniform(stream, first_link + link)
+        los_normal[link], nlos_normal[link], los_uniform[link] = drawn
 
 
 @stage
 def mark_line_of_sight(
     model: Propagation, dx_m: Floats, dy_m: Floats, los_uniform: Floats, los: Flags
 ) -> None:
+    use_wide_vectors()
     for link in range(len(los)):
-        ground_m = math.sqrt(dx_m[link] * dx_m[link] + dy_m[link] * dy_m[link])
-        near = 18 / max(ground_m, 18.0)
+        ground_m = sqrt(dx_m[link] * dx_m[link] + dy_m[link] * dy_m[link])
+        near = divide(18.0, max(ground_m, 18.0))
         drawn = los_uniform[link] <= near + (1 - near) * exp(ground_m * (-1 / 36))
         los[link] = model.always_los | (drawn & (not model.never_los))
 
@@ -53,6 +56,7 @@ def path_loss(
     loss_db: Floats,
 ) -> None:
     """Fill `loss_db` with each link's path loss, and `clear_db` with its loss if it were LOS."""
+    use_wide_vectors()
     for link in range(len(los)):
         decades = log(_squared_range_m2(model, dx_m[link], dy_m[link])) * _LOG10_SQRT_E
         los_db = model.los_at_1m_db + 21 * decades + model.shadowing_los_db * los_normal[link]

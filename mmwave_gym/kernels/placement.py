@@ -6,6 +6,7 @@ import numpy as np
 
 from mmwave_gym.kernels.draws import CLUSTER, USER_COUNT, USER_POSITION, poisson, split, uniform
 from mmwave_gym.kernels.elementary import cos_sin
+from mmwave_gym.kernels.intrinsics import use_wide_vectors
 from mmwave_gym.kernels.jit import inline, stage
 from mmwave_gym.kernels.records import Area, Flags, Floats
 
@@ -57,12 +58,13 @@ def link_vectors(
     area: Area, sites_m: Floats, positions_m: Floats, dx_m: Floats, dy_m: Floats
 ) -> None:
     """Fill flat per-link arrays with the vector from each BS to each user."""
+    use_wide_vectors()
     sites = len(sites_m)
-    for user in range(len(positions_m)):
-        for site in range(sites):
+    for site in range(sites):
+        x_m, y_m = sites_m[site, 0], sites_m[site, 1]
+        for user in range(len(positions_m)):
             link = np.uint64(user * sites + site)
-            dx_m[link] = positions_m[user, 0] - sites_m[site, 0]
-            dy_m[link] = positions_m[user, 1] - sites_m[site, 1]
+            dx_m[link], dy_m[link] = positions_m[user, 0] - x_m, positions_m[user, 1] - y_m
     if area.torus:
         for index in range(len(dx_m)):
             dx_m[index] = shortest_m(dx_m[index], area.width_m)

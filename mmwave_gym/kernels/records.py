@@ -62,6 +62,7 @@ class Rules(NamedTuple):
     bs_beams: int
     user_beams: int
     channels: int
+    most_on_channel: int
     interference: bool
     max_active_beams: int
     max_connections: int
@@ -83,6 +84,7 @@ class Radio(NamedTuple):
     rules: Rules
     sites_m: Floats  # (BSs, 2)
     channel: Ints  # (BSs,), numbered from 0 without gaps
+    next_on_channel: Ints  # (BSs,): the BSs of each channel form a ring
     min_rate_mbps: Floats  # (users,)
 
 
@@ -91,6 +93,7 @@ class DropArrays(NamedTuple):
 
     positions_m: Floats  # (drops, users, 2)
     present: Flags  # (drops, users)
+    min_rate_mbps: Floats32  # (drops, users), 0 for absent users
     sinr_db: Floats32  # as observed, like the next five
     snr_db: Floats32
     misalignment_deg: Floats32
@@ -109,6 +112,7 @@ def allocate_drops(drops: int, users: int, sites: int) -> DropArrays:
     return DropArrays(
         positions_m=np.empty((drops, users, 2)),
         present=np.empty((drops, users), np.int8),
+        min_rate_mbps=np.empty((drops, users), np.float32),
         sinr_db=np.empty(links, np.float32),
         snr_db=np.empty(links, np.float32),
         misalignment_deg=np.empty(links, np.float32),
@@ -133,6 +137,13 @@ def _antenna(beams: int) -> Antenna:
         rolloff_db_per_deg2=3.01 * (2 / half_power_deg) ** 2,
         side_lobe_db=-0.4111 * math.log(half_power_deg) - 10.579,
     )
+
+
+def _rings(channel: NDArray[np.intp]) -> Ints:
+    following = np.empty(len(channel), np.int32)
+    for members in np.split(np.argsort(channel, kind="stable"), np.cumsum(np.bincount(channel))):
+        following[members] = np.roll(members, -1)
+    return following
 
 
 @lru_cache(maxsize=64)
@@ -170,6 +181,7 @@ def radio_of(config: Config) -> Radio:
             config.num_bs_beams,
             config.num_user_beams,
             channels=len(distinct),
+            most_on_channel=int(np.bincount(channel).max()),
             interference=config.interference and len(distinct) < config.num_bs,
             max_active_beams=config.max_active_beams,
             max_connections=config.max_connections or config.num_bs,
@@ -182,5 +194,6 @@ def radio_of(config: Config) -> Radio:
         ),
         site_positions_m(config),
         channel.astype(np.int32),
+        _rings(channel),
         np.full(config.max_users, config.min_rate_mbps, np.float64),
     )

@@ -5,11 +5,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from mmwave_gym.kernels.admission import NONE, Association, admit, clear, new_association
+from mmwave_gym.kernels.admission import Association, admit, clear, new_association
 from mmwave_gym.kernels.elementary import LN_2, from_db, log
-from mmwave_gym.kernels.interference import interference_at, interference_sums
-from mmwave_gym.kernels.jit import kernel, stage
-from mmwave_gym.kernels.records import DropArrays, Flags, Floats, Floats32, Radio
+from mmwave_gym.kernels.interference import link_interference
+from mmwave_gym.kernels.jit import hot_kernel, stage
+from mmwave_gym.kernels.records import DropArrays, Flags, Floats, Floats32, Ints, Radio
 
 METRICS = (
     "objective_mbps",
@@ -26,7 +26,7 @@ METRICS = (
 )
 
 
-@kernel
+@hot_kernel
 def score_actions(
     radio: Radio,
     drops: DropArrays,
@@ -41,66 +41,25 @@ def score_actions(
 ) -> None:
     """Admit and score action `n` on the drop `rows[n]`.
 
-    `weights` is (actions, users, BSs), at most 1. `airtime` and `power` scale each link's useful
-    time and transmit power; they have the shape of `weights`, or are empty for all ones. The last
-    four arrays, zeroed by the caller, take the results.
+    `weights` is (actions, users, BSs). `airtime` and `power` scale each link's useful time and
+    transmit power; they have the shape of `weights`, or are empty for all ones. The last four
+    arrays take the results.
     """
-    rules = radio.rules
     _, users, sites = weights.shape
-    state = new_association(rules, users, sites)
-    sums = interference_sums(rules)
-    beam_level = np.empty((sites, rules.bs_beams))
-    level, interference, load_mbps = np.empty(sites), np.zeros(sites), np.empty(sites)
-    min_snr = from_db(rules.min_snr_db)
+    state = new_association(radio.rules, users, sites)
+    beam_level, load_mbps = np.empty((sites, radio.rules.bs_beams)), np.empty(sites)
     for action in range(len(rows)):
         row = rows[action]
-        bs_beam, user_beam = drops.bs_beam[row], drops.user_beam[row]
-        signal, leak = drops.signal[row], drops.leak[row]
-        clear(state)
-        queue = drops.queue[row, : drops.queue_length[row]]
-        admit(rules, queue, weights[action], bs_beam, user_beam, state)
-
-        # A beam radiates the time average of its links' powers.
-        beam_level.fill(0.0)
-        radiated = 0.0
-        for user in range(users):
-            bs = state.last_bs[user]
-            while bs != NONE:
-                share = weights[action, user, bs] / state.beam_weight[bs, bs_beam[user, bs]]
-                shares[action, user, bs] = share
-                mean_power = share * power[action, user, bs] if power.size else share
-                beam_level[bs, bs_beam[user, bs]] += mean_power
-                radiated += mean_power
-                bs = state.previous_bs[user, bs]
-
-        load_mbps.fill(0.0)
-        for user in range(users):
-            bs = state.last_bs[user]
-            if rules.interference and bs != NONE:
-                for site in range(sites):
-                    level[site] = beam_level[site, np.uint32(bs_beam[user, site])]
-                interference_at(
-                    user, signal, leak, user_beam, radio.channel, level, sums, interference
-                )
-            extra_overhead = rules.overhead_per_connection * (state.connections[user] - 1)
-            useful_mhz = rules.bandwidth_mhz * max(0.0, 1 - rules.overhead - extra_overhead)
-            while bs != NONE:
-                received, usable = signal[user, bs], drops.usable[row, user, bs] != 0
-                if power.size:
-                    received *= power[action, user, bs]
-                    usable = received >= min_snr
-                if usable:
-                    share = weights[action, user, bs] / state.beam_weight[bs, bs_beam[user, bs]]
-                    if airtime.size:
-                        share *= airtime[action, user, bs]
-                    rate_mbps = (
-                        share * useful_mhz * log(1 + received / (1 + interference[bs])) / LN_2
-                    )
-                    link_rate_mbps[action, user, bs] = rate_mbps
-                    user_rate_mbps[action, user] += rate_mbps
-                    load_mbps[bs] += rate_mbps
-                bs = state.previous_bs[user, bs]
-
+        own_airtime = airtime[action].reshape(-1) if airtime.size else airtime.reshape(-1)
+        own_power = power[action].reshape(-1) if power.size else power.reshape(-1)
+        _admit(radio, drops, row, weights[action], state)
+        radiated = _share_time(
+            state, drops.bs_beam[row], weights[action], own_power, shares[action], beam_level
+        )
+        rates_mbps = link_rate_mbps[action], user_rate_mbps[action], load_mbps
+        _carry(
+            radio, drops, row, state, shares[action], own_airtime, own_power, beam_level, rates_mbps
+        )
         _measure(
             radio,
             state,
@@ -108,9 +67,98 @@ def score_actions(
             weights[action],
             user_rate_mbps[action],
             load_mbps,
-            radiated * rules.beam_power_w,
+            radiated * radio.rules.beam_power_w,
             metrics[action],
         )
+
+
+@hot_kernel
+def all_finite(values: Floats32) -> bool:
+    """NumPy needs two calls and a temporary array for this, which a small step would notice."""
+    finite = True
+    for index in range(len(values)):
+        finite &= abs(values[index]) < np.inf
+    return finite
+
+
+@stage
+def _admit(
+    radio: Radio, drops: DropArrays, row: int, weights: Floats32, state: Association
+) -> None:
+    clear(state)
+    queue = drops.queue[row, : drops.queue_length[row]]
+    admit(radio.rules, queue, weights, drops.bs_beam[row], drops.user_beam[row], state)
+
+
+@stage
+def _share_time(
+    state: Association,
+    bs_beam: Ints,
+    weights: Floats32,
+    power: Floats32,
+    shares: Floats32,
+    beam_level: Floats,
+) -> float:
+    """Fill `shares`, and `beam_level` with the time average of each beam's power. Return its sum."""
+    shares.fill(0)
+    beam_level.fill(0)
+    radiated = 0.0
+    for index in range(state.count[0]):
+        user, bs = state.links[index, 0], state.links[index, 1]
+        beam = np.uint32(bs_beam[user, bs])
+        shares[user, bs] = share = min(weights[user, bs], 1.0) / state.beam_weight[bs, beam]
+        mean_power = share * power[user * len(beam_level) + bs] if power.size else share
+        beam_level[bs, beam] += mean_power
+        radiated += mean_power
+    return radiated
+
+
+@stage
+def _carry(
+    radio: Radio,
+    drops: DropArrays,
+    row: int,
+    state: Association,
+    shares: Floats32,
+    airtime: Floats32,
+    power: Floats32,
+    beam_level: Floats,
+    rates_mbps: tuple[Floats32, Floats, Floats],
+) -> None:
+    """Fill `rates_mbps`: of each link, each user and each BS."""
+    rules, (link_mbps, user_mbps, bs_mbps) = radio.rules, rates_mbps
+    signal, leak, bs_beam, user_beam = (
+        drops.signal[row],
+        drops.leak[row],
+        drops.bs_beam[row],
+        drops.user_beam[row],
+    )
+    link_mbps.fill(0)
+    user_mbps.fill(0)
+    bs_mbps.fill(0)
+    for index in range(state.count[0]):
+        user, bs = state.links[index, 0], state.links[index, 1]
+        link = user * len(bs_mbps) + bs
+        received, usable = signal[user, bs], drops.usable[row, user, bs] != 0
+        if power.size:
+            received *= power[link]
+            usable = received >= from_db(rules.min_snr_db)
+        if rules.interference:
+            received /= 1 + link_interference(
+                radio, signal, leak, bs_beam, user_beam, beam_level, user, bs
+            )
+        overhead = rules.overhead + rules.overhead_per_connection * (state.connections[user] - 1)
+        time = (
+            usable
+            * max(0.0, 1 - overhead)
+            * shares[user, bs]
+            * (airtime[link] if airtime.size else 1.0)
+        )
+        link_mbps[user, bs] = rate_mbps = (
+            time * rules.bandwidth_mhz * log(1 + received) * (1 / LN_2)
+        )
+        user_mbps[user] += rate_mbps
+        bs_mbps[bs] += rate_mbps
 
 
 @stage
@@ -125,26 +173,30 @@ def _measure(
     metrics: Floats,
 ) -> None:
     """Fill `metrics` in the order of METRICS. Means over no users are 0."""
-    users = requests = links = disconnected = 0
+    users = requests = disconnected = 0
+    links, flat_weights = state.count[0], weights.reshape(-1)
     total_mbps = satisfaction = 0.0
+    for link in range(len(flat_weights)):
+        requests += flat_weights[link] > 0
     for user in range(len(present)):
         if present[user]:
             users += 1
-            links += state.connections[user]
             disconnected += rate_mbps[user] == 0
             total_mbps += rate_mbps[user]
             satisfaction += min(1.0, rate_mbps[user] / radio.min_rate_mbps[user])
+        else:
             for bs in range(len(load_mbps)):
-                requests += weights[user, bs] > 0
+                requests -= weights[user, bs] > 0
     count = max(users, 1)
     mean_mbps = total_mbps / count
     rate_variance = load_variance = 0.0
     active_beams = 0
     for user in range(len(present)):
-        rate_variance += present[user] * (rate_mbps[user] - mean_mbps) ** 2 / count
+        rate_variance += present[user] * (rate_mbps[user] - mean_mbps) ** 2
     for bs in range(len(load_mbps)):
-        load_variance += (load_mbps[bs] - total_mbps / len(load_mbps)) ** 2 / len(load_mbps)
+        load_variance += (load_mbps[bs] - total_mbps / len(load_mbps)) ** 2
         active_beams += state.active_beams[bs]
+    rate_variance, load_variance = rate_variance / count, load_variance / len(load_mbps)
     metrics[0] = total_mbps - radio.rules.penalty_mbps * (users - satisfaction)
     metrics[1] = mean_mbps
     metrics[2] = satisfaction / count
