@@ -65,7 +65,7 @@ class RadioEnv(gym.Env[ObsType, ActType]):
         self._storage.draw(given)
         self._drawn, self._snapshot = True, None
 
-    def render(self) -> NDArray[np.uint8] | None:  # type: ignore[override]
+    def render(self) -> NDArray[np.uint8] | None:
         if self.render_mode is None:
             gym.logger.warn('nothing to render: pass render_mode="rgb_array" or "human" to make')
             return None

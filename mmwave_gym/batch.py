@@ -40,7 +40,7 @@ class DropBatch:
     def draw(self, given: Given, rows: NDArray[np.int64] | None = None) -> None:
         """Replace `rows`, by default all, with the drops that their `keys` name."""
         positions_m, present, path_loss_db, fading = given
-        if positions_m is not None:
+        if positions_m is not None and present is not None:
             where = ... if rows is None else rows
             self.arrays.positions_m[where], self.arrays.present[where] = positions_m, present
         inputs = (
@@ -72,8 +72,9 @@ class DropBatch:
     def extract(self, row: int) -> "DropBatch":
         """A batch with a copy of one drop."""
         one = DropBatch(self.config, 1)
-        for target, source in zip((one.keys, *one.arrays), (self.keys, *self.arrays), strict=True):
-            target[0] = source[row]
+        one.keys[0] = self.keys[row]
+        for name in one.arrays._fields:
+            getattr(one.arrays, name)[0] = getattr(self.arrays, name)[row]
         return one
 
     def score_one(self, weights: Floats32, airtime: Floats32 | None = None) -> Outcome:

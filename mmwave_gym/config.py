@@ -109,6 +109,10 @@ class Config(BaseModel):
         preset = fields.get("preset", "published")
         if not isinstance(preset, str) or preset not in PRESETS:
             raise unknown_name("preset", preset, PRESETS)
+        for name, value in fields.items():
+            # pydantic would read True as 1, which is never what was meant.
+            if isinstance(value, bool) and Config.model_fields[name].annotation is not bool:
+                raise ValueError(f"invalid {name}={value}: this field is not a switch")
         given = {name: _plain(value) for name, value in fields.items()}
         if given.get("num_users") is None:
             given.pop("num_users", None)
@@ -271,7 +275,7 @@ def _plain(value: Any) -> Any:
 
 
 def explain(error: ValidationError) -> str:
-    """One clause per bad field. A union reports each branch; keep the one the value was meant for."""
+    """One clause per bad field. Of a union's branches, keep the one that fits the value."""
     clauses: dict[object, str] = {}
     for problem in sorted(error.errors(), key=lambda p: p["type"].endswith("_type")):
         reason = problem["msg"].removeprefix("Value error, ")

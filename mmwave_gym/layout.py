@@ -38,7 +38,7 @@ def site_channels(config: Config) -> NDArray[np.int64]:
         if all(
             _distances_m(config, sites_m, site)[channels == channels[site]].min()
             > 1.01 * config.site_distance_m
-            for site in np.flatnonzero((row == 0) | (column == 0))
+            for site in np.flatnonzero((row == 0) | (column == 0)).tolist()
         ):
             return channels
     return _spread_channels(config, sites_m)

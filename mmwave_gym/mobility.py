@@ -23,7 +23,7 @@ from mmwave_gym.spaces import Observation, observation_space
 
 
 class MmWaveUAMobilityEnv(MmWaveUAEnv):
-    """`episode_slots` associations in a row. Takes MmWaveUA-v0's arguments; see docs/mobility.md."""
+    """`episode_slots` steps, with MmWaveUA-v0's arguments. See docs/mobility.md."""
 
     def __init__(self, **arguments: Any) -> None:
         super().__init__(**arguments)
@@ -45,7 +45,7 @@ class MmWaveUAMobilityEnv(MmWaveUAEnv):
         gym.Env.reset(self, seed=seed)
         self._key = np.uint64(next_key(self.np_random))
         self._crowd = start_crowd(self._area, self._motion, self.config.max_users, self._key)
-        if given.positions_m is not None:
+        if given.positions_m is not None and given.present is not None:
             self._crowd.positions_m[:], self._crowd.present[:] = given.positions_m, given.present
         self._fields = draw_fields(self._area, self.config.num_bs, self._key)
         self._slot, self.outcome = 0, None

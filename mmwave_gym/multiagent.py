@@ -95,19 +95,14 @@ class MmWaveUAParallelEnv(ParallelEnv):
 
     def _row_space(self) -> Dict:
         boxes: Any = self.central.observation_space
-        return Dict(
-            {
-                key: Box(np.atleast_1d(box.low[0]), np.atleast_1d(box.high[0]), dtype=box.dtype)
-                for key, box in boxes.items()
-            }
-            | self._choice_mask_space()
-        )
-
-    def _choice_mask_space(self) -> dict[str, Box]:
-        """PettingZoo's tools take `action_mask` to have one entry for each Discrete action."""
-        if not isinstance(self.actions, SingleActions):
-            return {}
-        return {"action_mask": Box(0, 1, (self.config.num_bs + 1,), np.int8)}
+        rows: dict[str, Space[Any]] = {
+            key: Box(np.atleast_1d(box.low[0]), np.atleast_1d(box.high[0]), dtype=box.dtype)
+            for key, box in boxes.items()
+        }
+        if isinstance(self.actions, SingleActions):
+            # PettingZoo's tools take `action_mask` to have one entry for each Discrete action.
+            rows["action_mask"] = Box(0, 1, (self.config.num_bs + 1,), np.int8)
+        return Dict(rows)
 
     def _request_space(self) -> Space[Any]:
         sites = self.config.num_bs

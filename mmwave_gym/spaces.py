@@ -5,7 +5,7 @@ from itertools import repeat
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Box, Dict
+from gymnasium.spaces import Box, Dict, Space
 from numpy.typing import NDArray
 
 from mmwave_gym.config import Config
@@ -24,7 +24,7 @@ class ObservationSpace(Dict):
     config: Config
 
 
-def observation_space(config: Config, **more: Box) -> ObservationSpace:
+def observation_space(config: Config, **more: Box) -> Space[Any]:
     links, users = config.shape, (config.max_users,)
     half_beam_deg = config.bs_beamwidth_deg / 2
     space = ObservationSpace(

@@ -172,7 +172,7 @@ class MmWaveUAVectorEnv(VectorEnv):
     def _draw(
         self, mask: Mask, given: Given, finals: NDArray[np.object_] | None = None
     ) -> Observation:
-        """Replace the drops in `mask`, and observe all. `finals` gets each one's last observation."""
+        """Replace the drops in `mask`, and observe all. `finals` gets the old observations."""
         batch, everyone = self._batch, np.arange(self.num_envs, dtype=np.int64)
         last = {} if finals is None else batch.give_away()
         observations = batch.blank_observations()

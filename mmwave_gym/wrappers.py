@@ -26,9 +26,10 @@ class ScaledObservation(gym.ObservationWrapper, gym.utils.RecordConstructorArgs)
         space = env.observation_space
         if not isinstance(space, Dict):
             raise ValueError(f"ScaledObservation needs a Dict observation, got {space}")
-        self._scales = {
-            key: DB_SCALE if key.endswith("_db") else float(box.high.max())  # type: ignore[attr-defined]
-            for key, box in sorted(space.items())
+        boxes: dict[str, Any] = space.spaces
+        self._scales: dict[str, float] = {
+            key: DB_SCALE if key.endswith("_db") else float(box.high.max())
+            for key, box in sorted(boxes.items())
         }
         self.observation_space = Box(-1, 1, (flatdim(space),), np.float32)
 

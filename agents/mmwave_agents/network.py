@@ -28,7 +28,7 @@ def _margins(graph: Graph, scores: Tensor) -> Tensor:
 
 
 class _Round(nn.Module):
-    """Beams compete within their BS, tell their users how they stand, and hear the users' options."""
+    """Beams compete within their BS, tell their users how they stand, and hear their options."""
 
     def __init__(self, width: int) -> None:
         super().__init__()

@@ -73,7 +73,7 @@ def sample_subsets(heads: Floats, first: Indices, places: int, uniforms: Floats)
 
 @kernel
 def count_statistics(heads: Floats, first: Indices, chosen: Mask) -> tuple[Floats, Floats]:
-    """Each BS's log-probability of as many heads as are `chosen`, and each coin's odds given that."""
+    """Per BS, the log-probability of as many heads as `chosen`; per coin, heads given that."""
     log_counts, marginals = np.empty(len(first) - 1), np.zeros(len(heads))
     for bs in range(len(first) - 1):
         start, stop = first[bs], first[bs + 1]

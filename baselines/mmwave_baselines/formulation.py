@@ -17,7 +17,7 @@ class Constraints:
     """Collects rows of the form `sum of terms <= limit`."""
 
     def __init__(self) -> None:
-        self._entries: list[list[np.ndarray]] = []
+        self._entries: list[tuple[np.ndarray, ...]] = []
         self._limits: list[float] = []
 
     def add(self, rows: int, limit: float, *terms: tuple[ArrayLike, ArrayLike, ArrayLike]) -> None:

@@ -146,5 +146,5 @@ def _admit_in_order(
             for place in range(count):
                 queue[place] += first * sites
             admit(rules, queue[:count], ones, bs_beam[drop], user_beam[drop], state)
-        for user, bs in state.links[: state.count[0]]:
+        for user, bs in state.links[: state.size[0]]:
             granted[drop, user, bs] = 1

@@ -77,14 +77,14 @@ class AssociationProblem:
         )
 
     def decode(self, positions: Floats) -> tuple[Floats32, Floats32 | None]:
-        count = len(self._snr_db)
+        count, (user, bs) = len(self._snr_db), self.links
         weights = np.zeros((len(positions), *self.drop.config.shape), np.float32)
         if not self.power_control:
-            weights[:, *self.links] = 2 * positions - 1
+            weights[:, user, bs] = 2 * positions - 1
             return weights, None
         power = np.zeros_like(weights)
-        weights[:, *self.links] = positions[:, :count] > 0.5
-        power[:, *self.links] = positions[:, count:] * self.budget
+        weights[:, user, bs] = positions[:, :count] > 0.5
+        power[:, user, bs] = positions[:, count:] * self.budget
         return weights, power
 
     def evaluate(self, positions: Floats) -> Fitness:

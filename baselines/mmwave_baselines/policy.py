@@ -13,7 +13,7 @@ from mmwave_gym.spaces import Observation, check_observation
 
 
 def env_attribute(env: Any, name: str) -> Any:
-    """An attribute of our environment beneath any wrappers or vector layers; None if it has none."""
+    """An attribute of our environment beneath any wrappers or vector layers, or None."""
     while hasattr(env, "venv"):
         env = env.venv
     env = getattr(env, "unwrapped", env)
@@ -91,4 +91,4 @@ class Policy(Predictor):
 
 def typed(observations: Observation, key: str, dtype: type) -> NDArray[Any]:
     """An array as kernels take it: learning libraries may have cast it or changed its order."""
-    return np.require(observations[key], dtype, "CW")
+    return np.require(observations[key], dtype, ["C", "W"])

@@ -66,7 +66,7 @@ def make_policy(name: str, env: Any, **parameters: Any) -> Predictor:
     if name not in table:
         if name in _CENTRAL:
             raise ValueError(
-                f"policy {name!r} does not run on this environment. Choose from: {', '.join(table)}."
+                f"policy {name!r} does not run on this environment, only {', '.join(table)} do"
             )
         raise unknown_name("policy", name, table)
     policy = table[name](env, **checked(table[name], f"{name} parameter", parameters))

@@ -5,7 +5,7 @@ from typing import Any
 
 import gymnasium as gym
 
-from mmwave_baselines.optimum import upper_bound
+from mmwave_baselines.optimum import solver_arguments, upper_bound
 from mmwave_baselines.registry import is_sequential, make_policy
 from mmwave_gym.actions import ContinuousActions
 from mmwave_gym.base import RadioEnv
@@ -18,9 +18,9 @@ BOUND = "bound"
 class RelativeReward(gym.Wrapper, gym.utils.RecordConstructorArgs):
     """Subtract what a baseline earns on the same drop.
 
-    The info gains `absolute_reward` and `baseline_reward`. Under mobility the baseline keeps its own
-    links and pays its own switching costs. In the sequential environment it decides the whole drop
-    at once, as in MmWaveUA-v0, and is subtracted at the last step.
+    The info gains `absolute_reward` and `baseline_reward`. Under mobility the baseline keeps its
+    own links and pays its own switching costs. In the sequential environment it decides the whole
+    drop at once, as in MmWaveUA-v0, and is subtracted at the last step.
 
     Args:
         baseline: a policy's name, a policy, or "bound" for minus the regret.
@@ -35,13 +35,15 @@ class RelativeReward(gym.Wrapper, gym.utils.RecordConstructorArgs):
         inner = env.unwrapped
         if not isinstance(inner, RadioEnv):
             raise ValueError(f"RelativeReward wraps a single mmwave-gym environment, got {env!r}")
-        self._inner, self._parameters = inner, parameters
+        self._inner = inner
         self._sequential = is_sequential(inner)
         self._actions = getattr(inner, "actions", ContinuousActions(inner.config))
         self._policy: Callable[..., Any] | None = None
         if callable(baseline):
             self._policy = baseline
-        elif baseline != BOUND:
+        elif baseline == BOUND:
+            self._parameters = solver_arguments(parameters)
+        else:
             target = inner.config if self._sequential else inner
             self._policy = make_policy(baseline, target, **parameters)
         self._previous: Outcome | None = None

@@ -26,7 +26,7 @@ def adapt(
         if isinstance(target, Policy)
         else getattr(target, "action_space", None)
     )
-    mode = _MODE_OF_SPACE.get(type(space))  # type: ignore[arg-type]
+    mode = _MODE_OF_SPACE.get(type(space))
     env = make_env(action_mode=mode) if mode else make_env()
     flat = isinstance(getattr(target, "observation_space", None), Box)
     if flat and isinstance(env.observation_space, Dict):
@@ -50,7 +50,7 @@ def _predict(
 
 
 def load_pickled_model(path: str) -> Any:
-    """A Stable-Baselines3 zip, with the algorithm that its policy class belongs to. Runs its code."""
+    """A Stable-Baselines3 zip, by the algorithm that its policy belongs to. Runs its code."""
     with needs_extra("agents"):
         import sb3_contrib
         import stable_baselines3 as sb3

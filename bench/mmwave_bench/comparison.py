@@ -152,7 +152,7 @@ def benchmark(
 
     Args:
         policies: a list, or a mapping from labels. Each is text as for `--policy`, a function of
-            the observation, an object with `predict`, or a class that is built with the environment.
+            the observation, an object with `predict`, or a class that takes the environment.
         env_id: the environment.
         config: the network; `fields` override it, or the preset.
         sweep: fields with lists of values. Every combination is a scenario.

@@ -75,9 +75,10 @@ class Contender:
             return env, load_agent(self.source, env)
         try:
             target = self._target()
-            if inspect.isclass(target):
-                return adapt(target(env, **self.parameters), {}, make_env)
-            return adapt(target, self.parameters, make_env)
+            if not inspect.isclass(target):
+                return adapt(target, self.parameters, make_env)
+            factory: Callable[..., Any] = target
+            return adapt(factory(env, **self.parameters), {}, make_env)
         except (Exception, SystemExit) as error:  # users' code may raise anything
             raise ValueError(
                 f"cannot load policy {self.label!r}: {describe_error(error)}"
@@ -114,8 +115,8 @@ def contenders_of(policies: Any, allow_pickle: bool) -> list[Contender]:
         if isinstance(policy, str | Path):
             contender = _parse(str(policy), label, allow_pickle)
         else:
-            label = label or getattr(policy, "__name__", type(policy).__name__)
-            contender = Contender(label, "object", policy)
+            own_name = str(getattr(policy, "__name__", type(policy).__name__))
+            contender = Contender(label or own_name, "object", policy)
         if not contender.label.strip() or not contender.label.isprintable():
             raise ValueError(f"a policy's name must be printable text, got {contender.label!r}")
         if contender.label in contenders:

@@ -70,7 +70,8 @@ def share_lines(summary: pd.DataFrame) -> Figure:
     """Each policy's share of the optimum, across the scenarios."""
     names = list(summary["scenario"].unique())
     figure = Figure(figsize=(max(7, 3.5 + 0.5 * len(names)), 4.2), layout="constrained")
-    axes, handles, labels = figure.add_subplot(), [], []
+    axes, labels = figure.add_subplot(), []
+    handles: list[Any] = []
     swept = {name.partition("=")[0] if name.count("=") == 1 else None for name in names}
     field = swept.pop() if len(swept) == 1 else None
     for (policy, group), style in zip(

@@ -30,7 +30,7 @@ def summarize(results: pd.DataFrame) -> pd.DataFrame:
         bootstrap = Bootstrap(played["reward"], played["beam_align_reward"], played["upper_bound"])
         for name, statistic in _STATISTICS.items():
             row[name], row[f"{name}_low"], row[f"{name}_high"] = bootstrap.estimate(statistic)
-        row |= {name: played[name].mean() for name in results if name not in _NOT_AVERAGED}
+        row |= {str(name): played[name].mean() for name in results if name not in _NOT_AVERAGED}
         # The median, because a process's first decision may include compiling.
         row["decision_ms"] = played["decision_ms"].median() if len(played) else np.nan
         row["bound_gap"] = drops["bound_gap"].max()

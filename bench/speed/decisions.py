@@ -21,8 +21,8 @@ from mmwave_gym.seeds import TEST_SEED
 
 def _ratio(measure: str, slow_s: list[float], fast_s: list[float]) -> Result:
     detail = (
-        f"{1000 * fmean(fast_s):.1f} against {1000 * fmean(slow_s):.1f} ms over {len(fast_s)} drops; "
-        f"{median(slow_s) / median(fast_s):.1f}× by medians"
+        f"{1000 * fmean(fast_s):.1f} against {1000 * fmean(slow_s):.1f} ms "
+        f"over {len(fast_s)} drops; {median(slow_s) / median(fast_s):.1f}× by medians"
     )
     return Result(measure, f"{fmean(slow_s) / fmean(fast_s):.1f}×", detail)
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from mmwave_gym.kernels.intrinsics import use_wide_vectors
 from mmwave_gym.kernels.jit import allocating_stage, hot_kernel, inline, stage
-from mmwave_gym.kernels.records import DropArrays, Flags, Floats, Floats32, Ints, Rules
+from mmwave_gym.kernels.records import DropArrays, Flags, Floats, Floats32, Index, Ints, Rules
 
 NONE = -1
 # Up to here, counting the smaller keys in vector registers beats a sort and its branches.
@@ -18,7 +18,7 @@ class Association(NamedTuple):
     """Admitted links. Those of one user form a chain, from its `latest` through `previous`."""
 
     links: NDArray[np.uint32]  # (users × BSs, 2): user and BS, in order of admission
-    count: Ints  # (1,): how many rows of `links` are in use
+    size: Ints  # (1,): how many rows of `links` are in use
     latest: Ints  # (users,): a row of `links`, or NONE
     previous: Ints  # (users × BSs,): likewise
     connections: Ints  # (users,)
@@ -43,7 +43,7 @@ def new_association(rules: Rules, users: int, sites: int) -> Association:
 
 @stage
 def clear(association: Association) -> None:
-    association.count[0] = 0
+    association.size[0] = 0
     association.latest.fill(NONE)
     association.connections.fill(0)
     association.beam_weight.fill(0.0)
@@ -83,7 +83,7 @@ def sort_queue(sinr_db: Floats32, eligible: Flags, queue: Ints) -> int:
 
 
 @inline
-def user_allows(rules: Rules, state: Association, user_beam: Ints, user: int, bs: int) -> bool:
+def user_allows(rules: Rules, state: Association, user_beam: Ints, user: Index, bs: Index) -> bool:
     """Whether the user is under its link limit and has the beam toward `bs` free."""
     allowed = state.connections[user] < rules.max_connections
     other = state.latest[user]
@@ -94,17 +94,17 @@ def user_allows(rules: Rules, state: Association, user_beam: Ints, user: int, bs
 
 
 @inline
-def bs_allows(rules: Rules, state: Association, bs: int, beam: int) -> bool:
+def bs_allows(rules: Rules, state: Association, bs: Index, beam: Index) -> bool:
     """Whether the beam is active already, or the BS can open one more."""
     return (state.beam_weight[bs, beam] > 0) | (state.active_beams[bs] < rules.max_active_beams)
 
 
 @inline
-def connect(state: Association, user: int, bs: int, beam: int, weight: float) -> None:
-    index = state.count[0]
+def connect(state: Association, user: Index, bs: Index, beam: Index, weight: float) -> None:
+    index = state.size[0]
     state.links[index, 0], state.links[index, 1] = user, bs
     state.previous[index], state.latest[user] = state.latest[user], index
-    state.count[0] += 1
+    state.size[0] += 1
     state.connections[user] += 1
     state.active_beams[bs] += state.beam_weight[bs, beam] == 0
     state.beam_weight[bs, beam] += weight

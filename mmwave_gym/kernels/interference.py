@@ -7,7 +7,7 @@ beam, and through a side lobe if not.
 import numpy as np
 
 from mmwave_gym.kernels.jit import inline, stage
-from mmwave_gym.kernels.records import Floats, Ints, Radio
+from mmwave_gym.kernels.records import Floats, Index, Ints, Radio
 
 # With no more BSs than this on any channel, going through the pairs is faster than keeping sums.
 _FEW = 4
@@ -15,7 +15,7 @@ _FEW = 4
 
 @inline
 def _arriving(
-    signal: Floats, leak: Floats, user_beam: Ints, user: int, bs: int, other: int
+    signal: Floats, leak: Floats, user_beam: Ints, user: int, bs: int, other: Index
 ) -> float:
     return (
         signal[user, other] if user_beam[user, other] == user_beam[user, bs] else leak[user, other]
@@ -44,7 +44,6 @@ def sweep_interference(
     channel, everywhere = radio.channel, sums.shape[1] - 1
     for user in range(users):
         for bs in range(sites):
-            # Unsigned indices spare numba's check for negative ones.
             group, lobe = np.uint32(channel[bs]), np.uint32(user_beam[user, bs])
             sums[group, everywhere] += leak[user, bs]
             sums[group, lobe] += signal[user, bs] - leak[user, bs]

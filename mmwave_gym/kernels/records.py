@@ -14,6 +14,7 @@ Floats = NDArray[np.float64]
 Floats32 = NDArray[np.float32]
 Ints = NDArray[np.int32]
 Flags = NDArray[np.int8]
+Index = int | np.uint32  # unsigned ones spare numba its check for negative indices
 
 DB_RANGE = (-100.0, 150.0)
 

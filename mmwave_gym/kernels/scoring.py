@@ -99,11 +99,11 @@ def _share_time(
     shares: Floats32,
     beam_level: Floats,
 ) -> float:
-    """Fill `shares`, and `beam_level` with the time average of each beam's power. Return its sum."""
+    """Fill `shares`, and `beam_level` with each beam's mean power. Return the sum of that."""
     shares.fill(0)
     beam_level.fill(0)
     radiated = 0.0
-    for index in range(state.count[0]):
+    for index in range(state.size[0]):
         user, bs = state.links[index, 0], state.links[index, 1]
         beam = np.uint32(bs_beam[user, bs])
         shares[user, bs] = share = min(weights[user, bs], 1.0) / state.beam_weight[bs, beam]
@@ -136,7 +136,7 @@ def _carry(
     link_mbps.fill(0)
     user_mbps.fill(0)
     bs_mbps.fill(0)
-    for index in range(state.count[0]):
+    for index in range(state.size[0]):
         user, bs = state.links[index, 0], state.links[index, 1]
         link = user * len(bs_mbps) + bs
         received, usable = signal[user, bs], drops.usable[row, user, bs] != 0
@@ -174,7 +174,7 @@ def _measure(
 ) -> None:
     """Fill `metrics` in the order of METRICS. Means over no users are 0."""
     users = requests = disconnected = 0
-    links, flat_weights = state.count[0], weights.reshape(-1)
+    links, flat_weights = state.size[0], weights.reshape(-1)
     total_mbps = satisfaction = 0.0
     for link in range(len(flat_weights)):
         requests += flat_weights[link] > 0

@@ -3,6 +3,7 @@
 import json
 import re
 import tomllib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -41,7 +42,7 @@ def _yaml(text: str) -> Any:
     return yaml.load(text, _Loader)
 
 
-_PARSERS = {
+_PARSERS: dict[str, Callable[[str], Any]] = {
     ".toml": tomllib.loads,
     ".yaml": _yaml,
     ".yml": _yaml,
@@ -50,7 +51,7 @@ _PARSERS = {
 
 
 def read_config(path: str | Path) -> dict[str, Any]:
-    """The fields in a TOML, YAML or JSON file, as keywords for `gym.make`, `Config` or `benchmark`."""
+    """The fields in a TOML, YAML or JSON file, as keywords for `gym.make` or `benchmark`."""
     path = Path(path)
     if path.suffix.lower() not in _PARSERS:
         raise ValueError(f"{path}: a configuration file ends in {', '.join(_PARSERS)}")

@@ -1,6 +1,7 @@
 """Drawing each figure from its data."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from mmwave_gym.palette import BLUE, VERMILION
 
 # A two-column page.
 _WIDTH_INCHES = 7.2
-FONT_SIZES = {"font.size": 8, "axes.titlesize": 8}
+FONT_SIZES: dict[Any, int] = {"font.size": 8, "axes.titlesize": 8}
 _LABELS = {
     "user_density": "users per km²",
     "num_users": "users",
@@ -47,18 +48,24 @@ def _legend(figure: Figure, *more: Line2D) -> None:
 
 def _curves(data: pd.DataFrame, series: str, x: str, metrics: tuple[str, ...]) -> Figure:
     figure, panels = _panels(len(metrics), 2.5 if len(metrics) <= 3 else 2.1)
-    hollow = {"linestyle": "", "marker": "o", "markersize": 8, "fillstyle": "none", "mew": 0.7}
+    hollow: dict[str, Any] = {
+        "linestyle": "",
+        "marker": "o",
+        "markersize": 8,
+        "fillstyle": "none",
+        "mew": 0.7,
+    }
     for axes, name in zip(panels, metrics, strict=True):
         for (label, rows), style in zip(data.groupby(series, sort=False), styles(), strict=False):
             axes.errorbar(rows[x], rows[name], error_bars(rows, name), label=str(label), **style)
             if f"{name}_paper" in rows:
-                axes.plot(rows[x], rows[f"{name}_paper"], color=style["color"], **hollow)  # type: ignore[arg-type]
+                axes.plot(rows[x], rows[f"{name}_paper"], color=style["color"], **hollow)
         axes.set(xlabel=_LABELS[x], ylabel=_LABELS[name])
         if data[x].nunique() <= 3:
             axes.set_xticks(data[x].unique())
         if name == "energy_efficiency_mbit_per_j":
             axes.ticklabel_format(axis="y", scilimits=(0, 0), useMathText=True)
-    published = Line2D([], [], color="black", label="the paper's value", **hollow)  # type: ignore[arg-type]
+    published = Line2D([], [], color="black", label="the paper's value", **hollow)
     _legend(figure, *[published] * (f"{metrics[0]}_paper" in data))
     return figure
 

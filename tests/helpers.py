@@ -1,0 +1,69 @@
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+from hypothesis import strategies as st
+
+from mmwave_gym.registry import STATIC
+
+ROOT = Path(__file__).parent.parent
+SEEDS = st.integers(0, 10**6)
+
+
+def make(env_id=STATIC, **arguments):
+    return gym.make(env_id, **arguments).unwrapped
+
+
+def assert_same(first, second):
+    assert first.keys() == second.keys()
+    for key in first:
+        np.testing.assert_array_equal(first[key], second[key], err_msg=key)
+
+
+def python(*arguments, **options):
+    done = subprocess.run([sys.executable, *arguments], capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def start_command(*arguments):
+    command = [sys.executable, "-m", "mmwave_bench", *map(str, arguments)]
+    return subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+
+
+def wait_until(condition, timeout_s=180):
+    deadline = time.monotonic() + timeout_s
+    while not condition():
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.02)
+
+
+def networks(**fixed):
+    """Small configurations in which every limit and option gets its turn."""
+    choices = {
+        "preset": ["published", "table1"],
+        "grid": [(1, 1), (2, 2), (3, 2), (3, 4)],
+        "num_users": [1, 5, 14, 30],
+        "site_distance_m": [60, 200],
+        "torus": [True, False],
+        "frequency_reuse": [1, 3, 7],
+        "bs_beamwidth_deg": [5, 10, 40, 360],
+        "user_beamwidth_deg": [5, 24, 120],
+        "max_active_beams": [1, 3, 10],
+        "max_connections": [None, 1, 2],
+        "min_rate_mbps": [100, 900],
+        "penalty_mbps": [0, 750],
+        "min_snr_db": [5, -4.3],
+        "user_count": ["fixed", "poisson"],
+        "clusters": [0, 2],
+        "rain_mm_h": [0, 150],
+        "blocker_fraction": [0, 0.1],
+        "impairments_observed": [False, True],
+        "interference": [True, False],
+        "overhead_per_beam_pair": [0, 2e-5],
+        "overhead_per_connection": [0, 0.3],
+    } | {name: [value] for name, value in fixed.items()}
+    return st.fixed_dictionaries({name: st.sampled_from(c) for name, c in choices.items()})

@@ -1,0 +1,100 @@
+"""The model in plain NumPy, written from its definition, to check the compiled kernels against."""
+
+import numpy as np
+
+from mmwave_gym.layout import site_channels, site_positions_m
+
+
+def vectors_m(config, positions_m):
+    vectors = positions_m[:, None] - site_positions_m(config)
+    if config.torus:
+        size = np.array(config.size_m)
+        vectors = (vectors + size / 2) % size - size / 2
+    return vectors
+
+
+def signed_deg(angle_deg):
+    return (angle_deg + 180) % 360 - 180
+
+
+def gain_db(width_deg, offset_deg):
+    half_power = width_deg / 2.58
+    peak = 20 * np.log10(1.6162 / np.sin(np.radians(half_power / 2)))
+    main = peak - 3.01 * (2 * offset_deg / half_power) ** 2
+    return np.where(abs(offset_deg) <= width_deg / 2, main, -0.4111 * np.log(half_power) - 10.579)
+
+
+def los_loss_db(config, ground_m):
+    range_m = np.hypot(ground_m, config.height_difference_m)
+    return 32.4 + 21 * np.log10(range_m) + 20 * np.log10(config.carrier_ghz)
+
+
+class PlainDrop:
+    def __init__(self, config, positions_m, path_loss_db):
+        self.config = config
+        x, y = np.moveaxis(vectors_m(config, positions_m), -1, 0)
+        outward, back = np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(-y, -x))
+        bs_width, user_width = config.bs_beamwidth_deg, config.user_beamwidth_deg
+        self.bs_beam = np.round(outward / bs_width).astype(int) % round(360 / bs_width)
+        self.user_beam = np.round(back / user_width).astype(int) % round(360 / user_width)
+        self.misalignment_deg = signed_deg(outward - self.bs_beam * bs_width)
+        arriving_db = config.beam_power_dbm + gain_db(bs_width, self.misalignment_deg)
+        arriving_db = arriving_db - path_loss_db - config.noise_dbm
+        # [i, j, k]: the power of BS k at user i, through the beam that i points at j.
+        offsets = signed_deg(back[:, None, :] - self.user_beam[:, :, None] * user_width)
+        self.power = 10 ** ((arriving_db[:, None, :] + gain_db(user_width, offsets)) / 10)
+        self.snr = np.einsum("ijj->ij", self.power)
+        self.snr_db = 10 * np.log10(self.snr)
+        self.sinr_db = 10 * np.log10(self.sinr(np.ones_like(self.snr)))
+        self.action_mask = self.snr_db >= config.min_snr_db
+
+    def sinr(self, beam_on):
+        channels = site_channels(self.config)
+        rivals = (channels[:, None] == channels) & ~np.eye(len(channels), dtype=bool)
+        disturbance = np.einsum("ijk,jk,ik->ij", self.power, rivals, beam_on)
+        return self.snr / (1 + disturbance * self.config.interference)
+
+    def shares(self, weights):
+        config, links = self.config, []
+        requests = zip(*np.nonzero((weights > 0) & self.action_mask), strict=True)
+        for i, j in sorted(requests, key=lambda link: (-np.float32(self.sinr_db[link]), link)):
+            own = [self.user_beam[link] for link in links if link[0] == i]
+            active = {self.bs_beam[link] for link in links if link[1] == j}
+            if (
+                len(own) != config.max_connections
+                and self.user_beam[i, j] not in own
+                and len(active | {self.bs_beam[i, j]}) <= config.max_active_beams
+            ):
+                links.append((i, j))
+        granted = np.zeros(weights.shape)
+        for link in links:
+            granted[link] = min(weights[link], 1)
+        same_beam = self.bs_beam[:, None, :] == self.bs_beam[None, :, :]
+        return granted / np.maximum((same_beam * granted).sum(axis=1), 1e-300)
+
+    def metrics(self, shares, weights):
+        config, admitted = self.config, shares > 0
+        same_beam = self.bs_beam[:, None, :] == self.bs_beam[None, :, :]
+        sinr = self.sinr((same_beam & admitted).any(axis=1))
+        pairs = 360 / config.bs_beamwidth_deg * 360 / config.user_beamwidth_deg
+        overhead = config.overhead + config.overhead_per_beam_pair * pairs
+        overhead += config.overhead_per_connection * (admitted.sum(axis=1, keepdims=True) - 1)
+        link_rates = shares * config.bandwidth_mhz * np.log2(1 + sinr) * self.action_mask
+        link_rates *= np.maximum(0, 1 - overhead)
+        rates = link_rates.sum(axis=1)
+        satisfaction = np.minimum(1, rates / config.min_rate_mbps)
+        beams = len({(j, self.bs_beam[i, j]) for i, j in zip(*np.nonzero(admitted), strict=True)})
+        power_w = beams * 10 ** (config.beam_power_dbm / 10) / 1000
+        return {
+            "objective_mbps": rates.sum() - config.penalty_mbps * (1 - satisfaction).sum(),
+            "capacity_mbps": rates.mean(),
+            "satisfaction": satisfaction.mean(),
+            "disconnected": (rates == 0).mean(),
+            "connections": admitted.sum() / len(rates),
+            "active_beams": beams,
+            "rejected_requests": (weights > 0).sum() - admitted.sum(),
+            "fairness": rates.sum() ** 2 / len(rates) / (rates**2).sum() if rates.any() else 0,
+            "rate_std_mbps": rates.std(),
+            "load_std_mbps": link_rates.sum(axis=0).std(),
+            "energy_efficiency_mbit_per_j": rates.sum() / power_w if beams else 0,
+        }
