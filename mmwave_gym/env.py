@@ -37,7 +37,7 @@ class MmWaveUAEnv(RadioEnv[Observation, ArrayLike]):
         **fields: Any,
     ) -> None:
         super().__init__(config, reward, render_mode, fields)
-        self.actions = actions_for(action_mode, self.config)
+        self.action_mode, self.actions = action_mode, actions_for(action_mode, self.config)
         self.action_space = self.actions.space()
         self.observation_space = observation_space(self.config)
 

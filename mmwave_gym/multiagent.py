@@ -32,7 +32,7 @@ class MmWaveUAParallelEnv(ParallelEnv):
             raise ValueError('reward_sharing="individual" splits reward="objective" only')
         self.central, self.reward_sharing = central, reward_sharing
         self.config, self.actions = central.config, central.actions
-        self.render_mode = central.render_mode
+        self.render_mode, self.action_mode = central.render_mode, central.action_mode
         self.possible_agents = [f"user_{user}" for user in range(self.config.max_users)]
         self.agents: list[str] = []
         self.observation_spaces = {name: self._row_space() for name in self.possible_agents}
@@ -99,8 +99,9 @@ class MmWaveUAParallelEnv(ParallelEnv):
             key: Box(np.atleast_1d(box.low[0]), np.atleast_1d(box.high[0]), dtype=box.dtype)
             for key, box in boxes.items()
         }
+        # PettingZoo's tools pass any `action_mask` to `sample`, which suits Discrete actions only.
+        rows["eligible"] = rows.pop("action_mask")
         if isinstance(self.actions, SingleActions):
-            # PettingZoo's tools take `action_mask` to have one entry for each Discrete action.
             rows["action_mask"] = Box(0, 1, (self.config.num_bs + 1,), np.int8)
         return Dict(rows)
 
@@ -116,8 +117,9 @@ class MmWaveUAParallelEnv(ParallelEnv):
         self._observation = observation
         users = len(self.possible_agents)
         rows = {key: values.reshape(users, -1).copy() for key, values in observation.items()}
+        rows["eligible"] = rows.pop("action_mask")
         if isinstance(self.actions, SingleActions):
-            rows["action_mask"] = np.insert(rows["action_mask"], 0, 1, axis=1)
+            rows["action_mask"] = np.insert(rows["eligible"], 0, 1, axis=1)
         return {
             name: {key: values[user] for key, values in rows.items()}
             for user, name in enumerate(self.possible_agents)

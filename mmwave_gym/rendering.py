@@ -1,5 +1,6 @@
 """Pictures of a drop and of an association on it."""
 
+import logging
 import math
 import time
 from collections.abc import Sequence
@@ -21,7 +22,9 @@ from mmwave_gym.layout import shortest_vectors_m, site_positions_m
 from mmwave_gym.outcome import SATISFIED, Outcome
 from mmwave_gym.palette import BLACK, BLUE, ORANGE, SKY, VERMILION
 
-_PANEL_INCHES = 4.8
+# Pixels. A fixed layout keeps the frames of a video from jittering.
+_DPI, _PANEL_WIDTH, _MAP_WIDTH = 100, 496, 410
+_LEFT, _ABOVE, _BELOW, _LEGEND_ROW = 68, 48, 46, 16
 _PANELS_PER_ROW = 3
 _MAX_NAMED_SITES = 40
 
@@ -53,19 +56,21 @@ def draw_panels(panels: Sequence[Panel], figure: Figure | None = None) -> Figure
     columns = 2 if len(panels) == 4 else min(len(panels), _PANELS_PER_ROW)
     rows = math.ceil(len(panels) / columns)
     aspect = min(max(config.size_m[1] / config.size_m[0], 0.4), 1.4)
-    # Whole multiples of 16 pixels, which video codecs want.
-    width = 16 * math.ceil(100 * _PANEL_INCHES * columns / 16)
-    height = 16 * math.ceil(100 * (rows * (0.85 * _PANEL_INCHES * aspect + 1) + 0.7) / 16)
-    figure = figure or Figure(dpi=100)
-    figure.clear()
-    figure.set_size_inches((width + 0.5) / 100, (height + 0.5) / 100)
-    figure.set_layout_engine("constrained")
-    for index, panel in enumerate(panels):
-        _draw_panel(figure.add_subplot(rows, columns, index + 1), panel)
     handles = _legend(config, any(panel.outcome for panel in panels))
-    figure.legend(
-        handles=handles, loc="outside lower center", ncols=3 * columns, frameon=False, fontsize=8
-    )
+    panel_height = round(_MAP_WIDTH * aspect) + _ABOVE + _BELOW
+    legend_height = _LEGEND_ROW * (1 + math.ceil(len(_legend(config, True)) / (3 * columns)))
+    # Whole multiples of 16 pixels, which video codecs want.
+    width = columns * _PANEL_WIDTH
+    height = 16 * math.ceil((rows * panel_height + legend_height) / 16)
+    figure = figure or Figure(dpi=_DPI)
+    figure.clear()
+    figure.set_size_inches((width + 0.5) / _DPI, (height + 0.5) / _DPI)
+    for index, panel in enumerate(panels):
+        row, column = divmod(index, columns)
+        left, bottom = column * _PANEL_WIDTH + _LEFT, height - (row + 1) * panel_height + _BELOW
+        place = left / width, bottom / height, _MAP_WIDTH / width, _MAP_WIDTH * aspect / height
+        _draw_panel(figure.add_axes(place), panel)
+    figure.legend(handles=handles, loc="lower center", ncols=3 * columns, frameon=False, fontsize=8)
     return figure
 
 
@@ -113,10 +118,8 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
                 "textcoords": "offset points",
                 "ha": "center",
             }
-            axes.annotate(name, (x_m, y_m), fontsize=7, parse_math=False, **where).set_in_layout(
-                False
-            )
-    axes.set_title(title if outcome else f"{title}\n", fontsize=10, parse_math=False)
+            axes.annotate(name, (x_m, y_m), fontsize=7, parse_math=False, **where)
+    axes.set_title(title, fontsize=10, parse_math=False)
     axes.set(xlim=(0, config.size_m[0]), ylim=(0, config.size_m[1]), aspect="equal")
     axes.set(xlabel="x (m)", ylabel="y (m)")
 
@@ -181,8 +184,13 @@ class Viewer:
         from matplotlib import pyplot
 
         if self._window is None:
-            self._window = pyplot.figure("mmwave-gym", dpi=100)
-            self._window.show()  # without a display, matplotlib warns here
+            self._window = pyplot.figure("mmwave-gym", dpi=_DPI)
+            if self._window.canvas.required_interactive_framework:
+                self._window.show()
+            else:
+                logging.getLogger(__name__).warning(
+                    'matplotlib cannot open a window here: use render_mode="rgb_array"'
+                )
         canvas = draw_panels(panels, self._window).canvas
         canvas.draw()
         canvas.start_event_loop(max(0.01, self._next_frame_at - time.monotonic()))

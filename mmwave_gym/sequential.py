@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from mmwave_gym.base import RadioEnv
 from mmwave_gym.config import Config
 from mmwave_gym.kernels.admission import addable_links
-from mmwave_gym.kernels.records import Floats32
+from mmwave_gym.kernels.records import DB_RANGE, Floats32
 from mmwave_gym.options import read_options
 from mmwave_gym.rates import full_rate_mbps
 from mmwave_gym.rewards import Reward
@@ -32,8 +32,10 @@ BS_FEATURES = (
 USER_FEATURES = ("progress", "satisfaction", "rate", "min_rate")
 
 
-def observation_size(sites: int) -> int:
-    return len(BS_FEATURES) * sites + len(USER_FEATURES)
+def observation_box(sites: int) -> Box:
+    """Most entries lie in [0, 1]. The SINR keeps its whole range, so that its order is exact."""
+    size, limit = len(BS_FEATURES) * sites + len(USER_FEATURES), DB_RANGE[1] / DB_SCALE
+    return Box(-limit, limit, (size,), np.float32)
 
 
 def bs_features(observation: Floats32) -> dict[str, Floats32]:
@@ -59,7 +61,7 @@ class MmWaveUASequentialEnv(RadioEnv[Floats32, int | np.integer]):
         super().__init__(config, reward, render_mode, fields)
         sites = self.config.num_bs
         self.action_space = Discrete(sites + 1)
-        self.observation_space = Box(-1, 1, (observation_size(sites),), np.float32)
+        self.observation_space = observation_box(sites)
         self._top_rate_mbps = float(full_rate_mbps(self.config, np.array(DB_SCALE)))
 
     def reset(
@@ -146,18 +148,18 @@ class MmWaveUASequentialEnv(RadioEnv[Floats32, int | np.integer]):
                 np.abs(seen["misalignment_deg"][user]) / (config.bs_beamwidth_deg / 2),
                 sharing > 0,
                 sharing / (sharing + 1),
-                self._beam_rate_mbps[beams] * share / self._top_rate_mbps,
+                np.minimum(self._beam_rate_mbps[beams] * share / self._top_rate_mbps, 1),
             )
             blocks[2:-1] *= legal  # links that cannot be added are only noise to a learner
             rate_mbps = (self._rate_mbps[user] * links * share).sum()
             min_rate_mbps = seen["min_rate_mbps"][user]
             summary = [
                 user / self._users,
-                rate_mbps / min_rate_mbps,
-                rate_mbps / self._top_rate_mbps,
-                min_rate_mbps / self._top_rate_mbps,
+                min(rate_mbps / min_rate_mbps, 1),
+                min(rate_mbps / self._top_rate_mbps, 1),
+                min(min_rate_mbps / self._top_rate_mbps, 1),
             ]
-        return np.concatenate([blocks.ravel(), summary], dtype=np.float32).clip(-1, 1)
+        return np.concatenate([blocks.ravel(), summary], dtype=np.float32)
 
 
 def _checked(action: Any, choices: int) -> int:

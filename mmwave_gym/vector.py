@@ -63,7 +63,7 @@ class MmWaveUAVectorEnv(VectorEnv):
             single.actions,
             single.render_mode,
         )
-        self.num_envs = num_envs
+        self.num_envs, self.action_mode = num_envs, single.action_mode
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self.single_observation_space = single.observation_space

@@ -21,8 +21,6 @@ MODES = ["continuous", "binary", "single"]
 def check_quietly(env, **options):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        # Tests have no display, and matplotlib rightly says so when the checker tries "human".
-        warnings.filterwarnings("ignore", "FigureCanvasAgg is non-interactive")
         check_env(env, **options)
 
 

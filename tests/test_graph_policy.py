@@ -39,7 +39,7 @@ def test_masked_actions_request_only_eligible_links(mode):
     model = MaskablePPO("MultiInputPolicy", envs, n_steps=4, batch_size=16, n_epochs=1).learn(16)
     obs = envs.reset()
     actions, _ = model.predict(obs, action_masks=np.array(envs.env_method("action_masks")))
-    requested = envs.actions.to_weights(actions, (4,)) > 0
+    requested = envs.get_attr("actions")[0].to_weights(actions, (4,)) > 0
     assert requested.any()
     assert not requested[obs["action_mask"] == 0].any()
 

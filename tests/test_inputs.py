@@ -53,6 +53,7 @@ def test_files_as_people_save_them(content):
         ("x,y\n1,5,2,5\n", "row 2: 4 cells under 2 headings"),
         ("x;y\n1,234;5\n", "row 2: x '1,234' could be 1234 or 1.234"),
         ("x;y\n1.5;2\n2,5;3\n", "row 3: '2,5' has a decimal comma"),
+        ("name,x,y\na,1,2\nTotal,1,2\n", "row 3: .*totals"),
         ("x,y,x\n1,2,3\n", "row 1: there are two x columns"),
         ("x,y,lat,lon\n1,2,3,4\n", "both x/y and latitude"),
         ("x,y,chanel\n1,2,3\n", "unknown column 'chanel'"),

@@ -78,7 +78,7 @@ def test_the_milp_equals_enumeration(seed):
         area_m=(60, 60),
         num_users=3,
         los_model="never",
-        beam_power_dbm=42,
+        beam_power_dbm=52,
         bs_beamwidth_deg=90,
         user_beamwidth_deg=120,
         max_active_beams=1 + seed % 2,

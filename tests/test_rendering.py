@@ -1,6 +1,5 @@
 import gymnasium as gym
 import numpy as np
-import pytest
 from matplotlib import colors, pyplot
 from PIL import Image
 
@@ -41,10 +40,10 @@ def test_record_video(tmp_path):
     assert next(tmp_path.glob("video/*.mp4")).stat().st_size > 5000
 
 
-def test_human_mode_opens_and_closes_one_window():
+def test_human_mode_opens_and_closes_one_window(caplog):
     env = make(preset="small", render_mode="human")
-    with pytest.warns(UserWarning, match="non-interactive"):
-        env.reset(seed=0)
+    env.reset(seed=0)
+    assert "cannot open a window" in caplog.text
     env.step(env.action_space.sample())
     assert env.render() is None
     assert len(pyplot.get_fignums()) == 1

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 import torch
-from gymnasium.spaces import Box, Discrete
+from gymnasium.spaces import Discrete
 from pydantic import BaseModel, Field, ValidationError
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from torch import nn
@@ -18,7 +18,7 @@ from mmwave_agents.storage import Arrays, read_archive, write_archive
 from mmwave_baselines.policy import Policy, Predictor, config_of
 from mmwave_baselines.registry import is_sequential
 from mmwave_gym.kernels.records import Floats32
-from mmwave_gym.sequential import bs_features, observation_size
+from mmwave_gym.sequential import bs_features, observation_box
 from mmwave_gym.spaces import Observation
 
 AGENT_FILE = "agent.npz"
@@ -40,7 +40,7 @@ class Architecture(BaseModel):
         if self.kind == "graph":
             return GraphNetwork(self.width, self.layers)
         sites = self.num_bs or 1
-        spaces = Box(-1, 1, (observation_size(sites),), np.float32), Discrete(sites + 1)
+        spaces = observation_box(sites), Discrete(sites + 1)
         return MaskableActorCriticPolicy(
             *spaces, lambda _: 0.0, net_arch=[self.width] * self.layers
         )

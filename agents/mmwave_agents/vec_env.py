@@ -27,7 +27,7 @@ class MmWaveVecEnv(VecEnv):
         self._envs = envs = MmWaveUAVectorEnv(
             num_envs, autoreset_mode=AutoresetMode.DISABLED, **arguments
         )
-        self.config, self.actions = envs.config, envs.actions
+        self.config = envs.config
         self._baseline = None if baseline is None else make_policy(baseline, envs)
         super().__init__(num_envs, envs.single_observation_space, envs.single_action_space)
 

@@ -17,8 +17,7 @@ class LocalPolicy(Predictor):
 
     def __call__(self, observation: Observation) -> Any:
         rule = self.rule
-        # With Discrete actions, the mask has a first entry for "no link".
-        row = observation | {"action_mask": observation["action_mask"][..., -rule.config.num_bs :]}
+        row = observation | {"action_mask": observation["eligible"]}
         weights = rule.weights(row)
         if isinstance(rule._actions, SingleActions):
             return rule._encode(weights, row)[()]

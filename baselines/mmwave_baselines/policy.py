@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mmwave_gym.actions import Actions, ContinuousActions, SingleActions
+from mmwave_gym.actions import SingleActions, actions_for
 from mmwave_gym.config import Config
 from mmwave_gym.kernels.records import DB_RANGE
 from mmwave_gym.spaces import Observation, check_observation
@@ -60,7 +60,7 @@ class Policy(Predictor):
 
     def __init__(self, env: Any) -> None:
         self.config = config_of(env)
-        self._actions: Actions = env_attribute(env, "actions") or ContinuousActions(self.config)
+        self._actions = actions_for(env_attribute(env, "action_mode") or "continuous", self.config)
         if isinstance(self._actions, SingleActions):
             self.config = self.config.replace(max_connections=1)
         self.seed(0)

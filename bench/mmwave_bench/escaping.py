@@ -39,7 +39,6 @@ def read_csv(path: Path) -> pd.DataFrame:
             dtype=dict.fromkeys(TEXT_COLUMNS, str),
             keep_default_na=False,
             na_values=[""],
-            float_precision="round_trip",
         )
     except ValueError as error:
         raise ValueError(f"{path} is damaged: {error}") from None

@@ -1,5 +1,6 @@
 """The `mmwave-gym` command. Commands import what they need when they run, so that help is quick."""
 
+import io
 import os
 import sys
 from pathlib import Path
@@ -44,6 +45,8 @@ def main(arguments: list[str] | None = None) -> None:
     # Our networks are small: more torch threads only slow them down, and workers have one too.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     sys.path.append(str(Path.cwd()))  # for --policy MODULE:NAME
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a narrow code page must not cost the results
     try:
         app(arguments, prog_name="mmwave-gym")
     except (ValueError, OSError, ModuleNotFoundError, MemoryError, SolverError) as error:

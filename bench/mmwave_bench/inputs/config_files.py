@@ -60,9 +60,9 @@ def read_config(path: str | Path) -> dict[str, Any]:
         require_decoded(line, f"{path}, line {number}")
     try:
         content = _PARSERS[path.suffix.lower()](text)
-        if not isinstance(content, dict):
+        if not isinstance(content, dict) or not content:
             raise ValueError("expected field names with their values at the top level")
-        fields = _without_repeats([(str(k).strip().lower(), _value(v)) for k, v in content.items()])
+        fields = _without_repeats([(_word(str(k)), _value(_word(v))) for k, v in content.items()])
         version = fields.pop("format_version", _FORMAT_VERSION)
         if version != _FORMAT_VERSION:
             raise ValueError(f"format_version {version!r} needs a newer mmwave-gym")
@@ -72,6 +72,11 @@ def read_config(path: str | Path) -> dict[str, Any]:
     except (ValueError, yaml.YAMLError, RecursionError) as error:
         raise ValueError(f"{path}: {' '.join(str(error).split())}") from None
     return fields
+
+
+def _word(value: Any) -> Any:
+    """Fields' names and their choices are all in lower case."""
+    return value.strip().lower() if isinstance(value, str) else value
 
 
 def _value(value: Any) -> Any:

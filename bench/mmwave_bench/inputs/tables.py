@@ -22,6 +22,8 @@ _SPELLINGS = {
     "channel": ("channel",),
     "rate": ("minratembps", "ratembps", "minrate", "rate"),
 }
+_TOTALS = {"total", "totals", "grandtotal", "sum", "average", "mean"}
+_CONTROL = re.compile(r"\x1b\[[\d;]*m|[\x00-\x1f\x7f]")
 _DELIMITERS = ",;\t|"
 # OpenCelliD's country files have no header.
 _OPENCELLID_RADIOS = {"GSM", "UMTS", "CDMA", "LTE", "NR"}
@@ -44,10 +46,8 @@ class Table:
         return f"{self.path}, row {self.lines[index]}"
 
     def names(self) -> list[str]:
-        return [
-            " ".join(unicodedata.normalize("NFC", require_decoded(cell, self.where(index))).split())
-            for index, cell in enumerate(self.cells["name"])
-        ]
+        cells = [require_decoded(cell, self.where(n)) for n, cell in enumerate(self.cells["name"])]
+        return [" ".join(unicodedata.normalize("NFC", _CONTROL.sub(" ", c)).split()) for c in cells]
 
     def numbers(self) -> dict[str, list[float]]:
         """All numeric columns, read with the one decimal mark that suits the whole file."""
@@ -180,6 +180,8 @@ def _table(
                 f"{path}, row {line}: {len(cells)} cells under {width} headings. Put quotes around "
                 f"values that contain {delimiter!r}."
             )
+        if line == rows[-1][0] and any(_plain(cell) in _TOTALS for cell in cells):
+            raise ValueError(f"{path}, row {line}: this looks like a row of totals. Delete it.")
         table.lines.append(line)
         for column, place in wanted.items():
             table.cells[column].append(cells[place] if place < len(cells) else "")

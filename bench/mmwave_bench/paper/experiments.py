@@ -143,7 +143,7 @@ class Experiments:
             return [({"impairment": n}, base.replace(**f)) for n, f in IMPAIRMENTS.items()]
 
         informed = self._trials("impairments-observed", points(True), {INFORMED: "optimal"})
-        return pd.concat([informed, self._trials("impairments", points(False), POLICIES)])
+        return pd.concat([self._trials("impairments", points(False), POLICIES), informed])
 
     def _trials(self, name: str, points: list[Point], policies: Any) -> pd.DataFrame:
         contenders = contenders_of(policies, allow_pickle=False)

@@ -99,13 +99,19 @@ def misalignments(data: pd.DataFrame) -> Figure:
 def positions(data: pd.DataFrame) -> Figure:
     groups = data.groupby("bs_beamwidth_deg")
     figure, panels = _panels(len(groups), 2.6)
-    reach_m = float(np.quantile(np.hypot(data["x_m"], data["y_m"]), 0.9))
+    reach_m = float(np.quantile(np.hypot(data["x_m"], data["y_m"]), 0.7))
     for axes, (key, rows) in zip(panels, groups, strict=True):
-        axes.plot(rows["x_m"], rows["y_m"], ".", color=BLUE, markersize=1.2, mew=0, rasterized=True)
-        axes.plot(0, 0, "^", color="black", markersize=5)
-        axes.set(xlim=(-reach_m, reach_m), ylim=(-reach_m, reach_m), aspect="equal")
-        axes.set(title=f"{key}° beams", xlabel="user's x from its BS (m)")
-    panels[0].set_ylabel("user's y from its BS (m)")
+        for angle in np.radians(np.arange(0, 91, float(str(key)))):
+            axes.axline((0, 0), (np.cos(angle), np.sin(angle)), color="lightgrey", linewidth=0.6)
+        # The beams are mirror images in both axes, so all four quadrants can share one.
+        folded_m = rows["x_m"].abs(), rows["y_m"].abs()
+        axes.plot(*folded_m, ".", color=BLUE, markersize=1.6, mew=0, rasterized=True)
+        axes.set(xlim=(0, reach_m), ylim=(0, reach_m), aspect="equal")
+        axes.set(title=f"{key}° beams", xlabel="|x| from the BS (m)")
+        axes.grid(visible=False)
+    panels[0].set_ylabel("|y| from the BS (m)")
+    user = Line2D([], [], linestyle="", marker=".", color=BLUE, label="user that the optimum links")
+    _legend(figure, user, Line2D([], [], color="lightgrey", label="boresight"))
     return figure
 
 
@@ -127,7 +133,7 @@ def impairments(data: pd.DataFrame) -> Figure:
                 label=str(policy),
             )
         labels = [label.replace(" ", "\n") for label in data["impairment"].unique()]
-        axes.set_xticks(range(len(labels)), labels)
+        axes.set_xticks(range(len(labels)), labels, fontsize=7)
         axes.set_ylabel(_LABELS[name])
     _legend(figure)
     return figure
