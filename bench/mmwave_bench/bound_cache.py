@@ -14,6 +14,7 @@ from platformdirs import user_cache_path
 
 from mmwave_gym import __version__
 from mmwave_gym.config import Config
+from mmwave_gym.kernels.jit import SOURCES_CRC
 
 Bound = tuple[float, float]  # the bound and its relative gap
 
@@ -21,7 +22,9 @@ Bound = tuple[float, float]  # the bound and its relative gap
 def bound_key(env_id: str, config: Config, options: Mapping[str, Any]) -> str:
     """Names all that a finished solve's bound depends on, apart from the seed."""
     solver = {name: value for name, value in options.items() if name != "time_limit_s"}
-    text = json.dumps([__version__, env_id, config.model_dump(mode="json"), solver], sort_keys=True)
+    # The checksum covers those who edit the model in a checkout, where the version stays put.
+    model = __version__, SOURCES_CRC
+    text = json.dumps([model, env_id, config.model_dump(mode="json"), solver], sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()
 
 

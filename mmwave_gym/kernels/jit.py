@@ -9,7 +9,7 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_SOURCES_CRC = zlib.crc32(
+SOURCES_CRC = zlib.crc32(
     b"".join(p.read_bytes() for p in sorted(Path(__file__).parent.glob("*.py")))
 )
 # No fastmath: results must not depend on the processor's instruction set.
@@ -21,7 +21,7 @@ def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep its machine code on disk."""
     # numba notices edits to the function's own file only, not to the helpers compiled into it.
     # Its cache file takes the function's name, so a checksum in the name covers them.
-    function.__qualname__ += f"_{_SOURCES_CRC:08x}"
+    function.__qualname__ += f"_{SOURCES_CRC:08x}"
     try:
         return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # neither the install directory nor the user's cache is writable
