@@ -22,7 +22,21 @@ ObsType = TypeVar("ObsType")
 ActType = TypeVar("ActType")
 
 
-class RadioEnv(gym.Env[ObsType, ActType]):
+class FixedNetwork:
+    """Spaces and storage are sized once, so the configuration cannot be swapped."""
+
+    _config: Config
+
+    @property
+    def config(self) -> Config:
+        return self._config
+
+    @config.setter
+    def config(self, _: Config) -> None:
+        raise AttributeError("config is read-only: make a new environment with config.replace(...)")
+
+
+class RadioEnv(FixedNetwork, gym.Env[ObsType, ActType]):
     """An environment on the radio model. Subclasses call `_draw` and keep `outcome` current."""
 
     metadata = {"render_modes": ["human", "rgb_array"], "render_fps": 4}  # noqa: RUF012
@@ -36,7 +50,7 @@ class RadioEnv(gym.Env[ObsType, ActType]):
     ) -> None:
         if render_mode is not None and render_mode not in self.metadata["render_modes"]:
             raise unknown_name("render_mode", render_mode, self.metadata["render_modes"])
-        self.config = make_config(config, fields)
+        self._config = make_config(config, fields)
         self.reward = reward
         self.reward_of = reward_function(reward)
         self.render_mode = render_mode

@@ -133,6 +133,10 @@ class Config(BaseModel):
             del kept["num_users"]
         return Config(**overridden(kept, fields))
 
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Any:
+        """The same as `replace`. pydantic's own would skip the checks that the kernels rely on."""
+        return self.replace(**(update or {}))
+
     @property
     def num_bs(self) -> int:
         return len(self.bs_positions) if self.bs_positions else self.grid[0] * self.grid[1]

@@ -58,7 +58,8 @@ def draw_panels(panels: Sequence[Panel], figure: Figure | None = None) -> Figure
     aspect = min(max(config.size_m[1] / config.size_m[0], 0.4), 1.4)
     handles = _legend(config, any(panel.outcome for panel in panels))
     panel_height = round(_MAP_WIDTH * aspect) + _ABOVE + _BELOW
-    legend_height = _LEGEND_ROW * (1 + math.ceil(len(_legend(config, True)) / (3 * columns)))
+    legend_columns = 2 if columns == 1 else 3 * columns
+    legend_height = _LEGEND_ROW * (1 + math.ceil(len(_legend(config, True)) / legend_columns))
     # Whole multiples of 16 pixels, which video codecs want.
     width = columns * _PANEL_WIDTH
     height = 16 * math.ceil((rows * panel_height + legend_height) / 16)
@@ -70,7 +71,9 @@ def draw_panels(panels: Sequence[Panel], figure: Figure | None = None) -> Figure
         left, bottom = column * _PANEL_WIDTH + _LEFT, height - (row + 1) * panel_height + _BELOW
         place = left / width, bottom / height, _MAP_WIDTH / width, _MAP_WIDTH * aspect / height
         _draw_panel(figure.add_axes(place), panel)
-    figure.legend(handles=handles, loc="lower center", ncols=3 * columns, frameon=False, fontsize=8)
+    figure.legend(
+        handles=handles, loc="lower center", ncols=legend_columns, frameon=False, fontsize=8
+    )
     return figure
 
 

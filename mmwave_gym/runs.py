@@ -69,7 +69,10 @@ def run_folder(folder: Path, kind: str, run: Mapping[str, Any]) -> Iterator[None
 
 def _check_owner(folder: Path, kind: str, run: Mapping[str, Any]) -> None:
     if (folder / MANIFEST).exists():
-        difference = _first_difference(read_manifest(folder, kind)["run"], run, "")
+        manifest = read_manifest(folder, kind)
+        there = {"release": manifest.get("packages", {}).get("mmwave-gym"), "run": manifest["run"]}
+        here = {"release": package_versions().get("mmwave-gym"), "run": run}
+        difference = _first_difference(there, here, "")
         if difference:
             raise ValueError(
                 f"{folder} holds a different run ({difference}): choose another folder"
@@ -85,4 +88,4 @@ def _first_difference(there: Any, here: Any, where: str) -> str | None:
         key = next(key for key in here if there[key] != here[key])
         return _first_difference(there[key], here[key], key)
     shown = [list(value) if isinstance(value, dict) else value for value in (there, here)]
-    return f"{where or 'description'}: {shown[0]!r:.80} there, {shown[1]!r:.80} here"
+    return f"{where}: {shown[0]!r:.80} there, {shown[1]!r:.80} here"

@@ -4,7 +4,7 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.spaces import Box, Discrete
+from gymnasium.spaces import Box, Discrete, Space
 from numpy.typing import NDArray
 
 from mmwave_gym.base import RadioEnv
@@ -32,7 +32,7 @@ BS_FEATURES = (
 USER_FEATURES = ("progress", "satisfaction", "rate", "min_rate")
 
 
-def observation_box(sites: int) -> Box:
+def observation_box(sites: int) -> Space[Any]:
     """Most entries lie in [0, 1]. The SINR keeps its whole range, so that its order is exact."""
     size, limit = len(BS_FEATURES) * sites + len(USER_FEATURES), DB_RANGE[1] / DB_SCALE
     return Box(-limit, limit, (size,), np.float32)

@@ -1,5 +1,6 @@
 """MmWaveUA-v0 as a native Gymnasium vector environment."""
 
+import copy
 from collections.abc import Sequence
 from numbers import Integral
 from typing import Any
@@ -11,6 +12,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike, NDArray
 
+from mmwave_gym.base import FixedNetwork
 from mmwave_gym.batch import DropBatch
 from mmwave_gym.env import MmWaveUAEnv
 from mmwave_gym.errors import unknown_name
@@ -23,7 +25,7 @@ from mmwave_gym.threads import available_cores, run_in_parts
 Mask = NDArray[np.bool_]
 
 
-class MmWaveUAVectorEnv(VectorEnv):
+class MmWaveUAVectorEnv(FixedNetwork, VectorEnv):
     """`num_envs` drops per call. After `reset(seed=s)`, number i follows a single one with s + i.
 
     Args:
@@ -54,11 +56,11 @@ class MmWaveUAVectorEnv(VectorEnv):
         modes = [mode.value for mode in AutoresetMode]
         if not isinstance(autoreset_mode, AutoresetMode) and autoreset_mode not in modes:
             raise unknown_name("autoreset_mode", autoreset_mode, modes)
-        # A single environment checks the arguments, defines the spaces and draws the frames.
+        # A single environment checks the arguments and defines the spaces.
         self._single = single = MmWaveUAEnv(**arguments)
         if single.render_mode == "human":
             raise ValueError('a vector environment renders only with render_mode="rgb_array"')
-        self.config, self.actions, self.render_mode = (
+        self._config, self.actions, self.render_mode = (
             single.config,
             single.actions,
             single.render_mode,
@@ -150,20 +152,17 @@ class MmWaveUAVectorEnv(VectorEnv):
         return self.actions.masks(self._batch.arrays.action_mask)
 
     def single_env(self, index: int) -> MmWaveUAEnv:
-        """A single environment on a copy of drop `index`, valid until the next call."""
+        """A single environment on a copy of drop `index`."""
         self._require_reset()
-        self._single._storage = self._batch.extract(index)
-        self._single._drawn, self._single._snapshot = True, None
-        self._single.outcome = self.outcome[index] if self.outcome and self._ended[index] else None
-        return self._single
+        env = copy.copy(self._single)
+        env._storage, env._drawn = self._batch.extract(index), True
+        env.outcome = self.outcome[index] if self.outcome and self._ended[index] else None
+        return env
 
     def render(self) -> tuple[Any, ...] | None:
         if self.render_mode is None:
             return None
         return tuple(self.single_env(index).render() for index in range(self.num_envs))
-
-    def close_extras(self, **kwargs: Any) -> None:
-        self._single.close()
 
     def _require_reset(self) -> None:
         if not self._generators:

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import torch
 from scipy import stats
 from stable_baselines3 import PPO
 
@@ -217,3 +218,35 @@ def test_every_command_has_the_shared_flags(cli, command, monkeypatch):
     result = cli(command, "--help")
     assert result.code == 0
     assert all(flag in result.out for flag in ("-preset", "-set", "-config", "-seed"))
+
+
+class Noisy:
+    def __init__(self):
+        self.seed, self.rng = 0, np.random.default_rng(0)
+
+    def __call__(self, obs):
+        return self.rng.random((15, 4)) - torch.rand(15, 4).numpy()
+
+
+def test_random_policies_repeat_and_their_seeds_matter():
+    policies = [Noisy(), "random:seed=1", "random:seed=2"]
+    first, again = (benchmark(iter(policies), preset="small", drops=3) for _ in range(2))
+    assert first["reward"].equals(again["reward"])
+    assert first["reward"].nunique() == 3
+
+
+def test_a_recurrent_policy_keeps_its_state_for_an_episode():
+    seen = []
+
+    class Counting:
+        def predict(self, obs, state=None, episode_start=None):
+            seen.append((state, episode_start.item()))
+            return obs["action_mask"], (state or 0) + 1
+
+    benchmark(Counting(), env_id="MmWaveUAMobility-v0", preset="small", episode_slots=3, drops=2)
+    assert seen == [(None, True), (1, False), (2, False)] * 2
+
+
+def test_a_policy_built_for_another_network_is_refused():
+    with pytest.raises(ValueError, match="another configuration"):
+        benchmark(make_policy("greedy", Config()), sweep={"max_active_beams": [10, 3]})

@@ -71,3 +71,10 @@ def test_bad_fields_are_named(fields, message):
 def test_every_field_is_documented():
     page = (ROOT / "docs/configuration.md").read_text(encoding="utf-8")
     assert set(re.findall(r"^\| `(\w+)` \|", page, re.MULTILINE)) == set(Config.model_fields)
+
+
+def test_nothing_gets_around_the_checks():
+    assert Config().model_copy(update={"user_density": 500}).num_users == 208
+    for env in (gym.make("MmWaveUA-v0").unwrapped, gym.make_vec("MmWaveUA-v0", 2)):
+        with pytest.raises(AttributeError, match="read-only"):
+            env.config = Config(num_users=5)

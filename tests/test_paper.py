@@ -30,6 +30,9 @@ def test_reproduce_writes_every_figure(cli, tmp_path, monkeypatch):
     assert comparison["quantity"].str.match("capacity_mbps, ").sum() == 25
     assert (comparison["ours_low"] <= comparison["ours_high"]).all()
     assert cli("reproduce", "--quick").out == result.out  # from the saved drops
+    before = (folder / "comparison.md").read_bytes()
+    assert "sinr-1" not in cli("reproduce", "--quick", "--figure", 4).out
+    assert (folder / "comparison.md").read_bytes() == before
 
 
 def test_one_figure_of_table1_on_two_jobs(cli, tmp_path, monkeypatch):

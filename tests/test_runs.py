@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 from pandas.testing import assert_frame_equal
 
-from helpers import ROOT, start_command, wait_until
+from helpers import ROOT, python, start_command, wait_until
 from mmwave_bench import benchmark, load_results, summarize
 from mmwave_gym import Config
 
@@ -197,3 +197,26 @@ def test_names_stay_text_in_printed_tables(cli):
     assert "\n{[}bold]x &" in printed("latex")
     assert r"| \$\\bad{\_}\$ \& 5% #\| |" in printed("markdown")
     assert r"\<script\>" in printed("markdown")
+
+
+def test_deleted_rows_are_made_again():
+    run = {"policies": ["greedy", "random"], "preset": "small", "drops": 20, "per_drop": True}
+    whole = benchmark(**run, out="out")
+    lines = Path("out/drops.csv").read_text().splitlines(keepends=True)
+    Path("out/drops.csv").write_text("".join(lines[:3] + lines[6:] + lines[-1:]))
+    assert_same_results(benchmark(**run, out="out"), whole)
+
+
+def test_a_scripts_own_class_resumes_in_a_new_process(tmp_path):
+    (tmp_path / "script.py").write_text(
+        """
+from mmwave_bench import benchmark
+
+class Mine:
+    def __call__(self, obs):
+        return obs["action_mask"]
+
+print(benchmark(Mine(), preset="small", drops=2, out="out")["decision_ms"].item())
+"""
+    )
+    assert python("script.py") == python("script.py")

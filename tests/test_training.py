@@ -4,6 +4,7 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from stable_baselines3 import PPO
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
@@ -46,6 +47,7 @@ def test_a_killed_run_resumes_to_the_same_agent(cli, tmp_path, env_id, flags):
     process.wait()
     resumed = cli(*command, "--out", "killed").err
     assert "resuming" in resumed
+    assert pd.read_csv("whole/curve.csv")["samples"].max() >= flags[flags.index("--steps") + 1]
     assert "on beam-align" in resumed
     assert Path("killed/agent.npz").read_bytes() == Path("whole/agent.npz").read_bytes()
     assert (
@@ -63,6 +65,7 @@ def test_a_killed_run_resumes_to_the_same_agent(cli, tmp_path, env_id, flags):
         (["--method", "dqn"], "method='dqn'"),
         (["--baseline", "gready"], "Did you mean 'greedy'"),
         (["--env", SEQUENTIAL, "--method", "imitation"], 'method="ppo" only'),
+        (["--epochs", 3], "for imitation"),
         (["--user-counts", "0"], "user_counts"),
     ],
 )

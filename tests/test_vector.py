@@ -108,3 +108,7 @@ def test_the_stable_baselines_batch_subtracts_a_baseline():
     _, rewards, _, infos = envs.step(make_policy("beam-align", envs)(envs.reset()))
     assert not rewards.any()
     assert all(info["absolute_reward"] > 0.5 for info in infos)
+    envs = MmWaveVecEnv(4, baseline="bound", interference=False)
+    assert envs.step(make_policy("optimal", envs)(envs.reset()))[1] == pytest.approx(
+        [0] * 4, abs=2e-4
+    )

@@ -104,11 +104,11 @@ def save_agent(model: Any, path: str | Path) -> None:
     if not isinstance(policy, GraphPolicy):
         raise ValueError(f"save_agent saves a GraphPolicy, not {type(policy).__name__}")
     architecture = Architecture(kind="graph", **policy.network.architecture)
-    write_agent(Path(path), architecture, policy.network)
+    write_agent(Path(path).expanduser(), architecture, policy.network)
 
 
 def agent_path(source: str | Path) -> Path:
-    path = PRETRAINED if source == "pretrained" else Path(source)
+    path = PRETRAINED if source == "pretrained" else Path(source).expanduser()
     return path / AGENT_FILE if path.is_dir() else path
 
 

@@ -29,6 +29,6 @@ def save_curves(runs: Mapping[str, pd.DataFrame], path: Path) -> None:
             axes.axvline(switch, color="lightgrey", zorder=0, label="PPO takes over")
         axes.set(title=f"{users} users", xlabel="training samples (thousands)")
     figure.axes[0].set_ylabel("validation reward (Gbps per user)")
-    figure.axes[0].legend(loc="lower right", fontsize="small")
+    figure.axes[0].legend(loc="center right", fontsize="small")
     with replacing(path) as file:
         figure.savefig(file, format="png", dpi=130)

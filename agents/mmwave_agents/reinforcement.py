@@ -70,7 +70,7 @@ class Reinforcement:
         rollout_steps = self._settings["n_steps"] * _ENVS[recipe.env_id]
         rollouts = math.ceil(recipe.steps / rollout_steps / len(self._models))
         self.rounds = min(_MAX_ROUNDS, rollouts)
-        self._round_steps = round(rollouts / self.rounds) * rollout_steps
+        self._steps = [(rollouts + n) // self.rounds * rollout_steps for n in range(self.rounds)]
 
     def _model(self, config: Config) -> Any:
         env = _vec_env(self.recipe, config)
@@ -93,5 +93,5 @@ class Reinforcement:
         for number, model in enumerate(self._models):
             model.lr_schedule = lambda _: rate
             model.env.seed(self.recipe.stream_seed(f"rollouts {number}", index))
-            model.learn(self._round_steps)
-        return self._round_steps * len(self._models)
+            model.learn(self._steps[index])
+        return self._steps[index] * len(self._models)

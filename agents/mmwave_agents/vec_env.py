@@ -6,7 +6,8 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from mmwave_baselines.registry import make_policy
+from mmwave_baselines import make_policy, upper_bound
+from mmwave_baselines.wrappers import BOUND
 from mmwave_gym.spaces import Observation, each_drop
 from mmwave_gym.vector import MmWaveUAVectorEnv
 
@@ -16,8 +17,8 @@ class MmWaveVecEnv(VecEnv):
 
     Args:
         num_envs: the number of drops in the batch.
-        baseline: the name of a policy whose reward on the same drop is subtracted. The infos then
-            have `absolute_reward` and `baseline_reward`.
+        baseline: a policy's name, or "bound". Its reward on the same drop is subtracted, and
+            the infos have `absolute_reward` and `baseline_reward`.
         arguments: those of MmWaveUA-v0, and `num_threads`.
     """
 
@@ -28,7 +29,10 @@ class MmWaveVecEnv(VecEnv):
             num_envs, autoreset_mode=AutoresetMode.DISABLED, **arguments
         )
         self.config = envs.config
-        self._baseline = None if baseline is None else make_policy(baseline, envs)
+        self._baseline = baseline
+        self._policy = (
+            None if baseline is None or baseline == BOUND else make_policy(baseline, envs)
+        )
         super().__init__(num_envs, envs.single_observation_space, envs.single_action_space)
 
     def reset(self) -> Observation:
@@ -49,7 +53,7 @@ class MmWaveVecEnv(VecEnv):
         final, rewards, dones, _, info = self._envs.step(self._pending)
         columns = {name: values for name, values in info.items() if not name.startswith("_")}
         if self._baseline is not None:
-            reference, _ = self._envs.score_actions(self._baseline(final))
+            reference = self._baseline_rewards(final)
             columns |= {"absolute_reward": rewards, "baseline_reward": reference}
             rewards = rewards - reference
         infos: list[dict[str, Any]] = [
@@ -59,6 +63,11 @@ class MmWaveVecEnv(VecEnv):
         for entry, observation in zip(infos, each_drop(final), strict=True):
             entry["terminal_observation"], entry["TimeLimit.truncated"] = observation, False
         return self._envs.reset()[0], rewards.astype(np.float32), dones, infos
+
+    def _baseline_rewards(self, observations: Observation) -> np.ndarray:
+        if self._policy is not None:
+            return self._envs.score_actions(self._policy(observations))[0]
+        return np.array([upper_bound(self._envs.single_env(n)) for n in range(self.num_envs)])
 
     def close(self) -> None:
         self._envs.close()

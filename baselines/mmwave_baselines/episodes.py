@@ -9,6 +9,7 @@ import numpy as np
 
 from mmwave_baselines.milp import Solution
 from mmwave_baselines.optimum import solve
+from mmwave_baselines.policy import start_episode
 from mmwave_baselines.registry import is_sequential
 from mmwave_gym.mobility import MmWaveUAMobilityEnv
 
@@ -16,8 +17,7 @@ from mmwave_gym.mobility import MmWaveUAMobilityEnv
 def play_episode(env: gym.Env, policy: Callable[..., Any], seed: int) -> dict[str, float]:
     """The reward, metrics and decision time of an episode; under mobility, their means per slot."""
     observation, _ = env.reset(seed=seed)
-    if hasattr(policy, "seed"):
-        policy.seed(seed)
+    start_episode(policy, seed)
     steps, over = [], False
     while not over:
         started = time.perf_counter()

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field
+from pydantic import Field, NonNegativeInt
 
 from mmwave_baselines.policy import Policy, typed
 from mmwave_gym.config import Config, NonNegative
@@ -40,9 +40,8 @@ class RequestAll(Policy):
 class Random(Policy):
     """Request each eligible link with probability 1/2."""
 
-    def __init__(self, env: Any, *, seed: int | None = 0) -> None:
-        super().__init__(env)
-        self.seed(seed)
+    def __init__(self, env: Any, *, seed: NonNegativeInt = 0) -> None:
+        super().__init__(env, seed)
 
     def weights(self, observations: Observation) -> NDArray[Any]:
         eligible = observations["action_mask"] > 0

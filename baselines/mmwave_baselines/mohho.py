@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, NonNegativeInt
 
 from mmwave_baselines.arguments import checked
 from mmwave_baselines.hawks import search
@@ -115,12 +115,16 @@ class Mohho(Policy):
     """
 
     def __init__(
-        self, env: Any, *, hawks: Hawks = 100, iterations: Iterations = 500, seed: int | None = 0
+        self,
+        env: Any,
+        *,
+        hawks: Hawks = 100,
+        iterations: Iterations = 500,
+        seed: NonNegativeInt = 0,
     ) -> None:
-        super().__init__(env)
+        super().__init__(env, seed)
         self.hawks, self.iterations = hawks, iterations
         self.fronts: list[Front] = []
-        self.seed(seed)
 
     def weights(self, observations: Observation) -> Floats32:
         self.fronts = [self._front(drop, power_control=False) for drop in each_drop(observations)]

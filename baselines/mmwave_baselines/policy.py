@@ -32,6 +32,12 @@ def config_of(env: Any) -> Config:
     return config
 
 
+def start_episode(policy: Any, seed: int) -> None:
+    """Tell a policy that has a `seed` method which episode begins."""
+    if callable(getattr(policy, "seed", None)):
+        policy.seed(seed)
+
+
 class Predictor(ABC):
     """Anything that maps observations, single or batched, to actions."""
 
@@ -58,15 +64,17 @@ class Policy(Predictor):
         rng: the source of any randomness; `seed` restarts it.
     """
 
-    def __init__(self, env: Any) -> None:
-        self.config = config_of(env)
+    def __init__(self, env: Any, seed: int = 0) -> None:
+        self.config = self._made_for = config_of(env)
         self._actions = actions_for(env_attribute(env, "action_mode") or "continuous", self.config)
         if isinstance(self._actions, SingleActions):
             self.config = self.config.replace(max_connections=1)
+        self._own_seed = seed
         self.seed(0)
 
-    def seed(self, seed: int | None) -> None:
-        self.rng = np.random.default_rng(seed)
+    def seed(self, seed: int) -> None:
+        """Restart `rng` for a drop. Policies built with different seeds still differ."""
+        self.rng = np.random.default_rng([self._own_seed, seed])
 
     @abstractmethod
     def weights(self, observations: Observation) -> NDArray[Any]:

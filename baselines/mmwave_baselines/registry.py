@@ -57,7 +57,7 @@ def policy_names(env: Any = None) -> list[str]:
     return list(_table(env))
 
 
-def make_policy(name: str, env: Any, **parameters: Any) -> Predictor:
+def make_policy(name: str, env: Any, /, **parameters: Any) -> Predictor:
     """The reference policy `name`, with its parameters as keywords. See docs/baselines.md.
 
     `env` is any of our environments, wrapped or vectorised, or a `Config`.
@@ -67,6 +67,10 @@ def make_policy(name: str, env: Any, **parameters: Any) -> Predictor:
         if name in _CENTRAL:
             raise ValueError(
                 f"policy {name!r} does not run on this environment, only {', '.join(table)} do"
+            )
+        if name == "pretrained":
+            raise ValueError(
+                'load the shipped agent with mmwave_agents.load_agent("pretrained", env)'
             )
         raise unknown_name("policy", name, table)
     policy = table[name](env, **checked(table[name], f"{name} parameter", parameters))

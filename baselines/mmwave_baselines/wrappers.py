@@ -6,6 +6,7 @@ from typing import Any
 import gymnasium as gym
 
 from mmwave_baselines.optimum import solver_arguments, upper_bound
+from mmwave_baselines.policy import start_episode
 from mmwave_baselines.registry import is_sequential, make_policy
 from mmwave_gym.actions import ContinuousActions
 from mmwave_gym.base import RadioEnv
@@ -40,6 +41,8 @@ class RelativeReward(gym.Wrapper, gym.utils.RecordConstructorArgs):
         self._actions = getattr(inner, "actions", ContinuousActions(inner.config))
         self._policy: Callable[..., Any] | None = None
         if callable(baseline):
+            if parameters:
+                raise ValueError(f"{', '.join(parameters)}: only a named baseline takes parameters")
             self._policy = baseline
         elif baseline == BOUND:
             self._parameters = solver_arguments(parameters)
@@ -51,8 +54,8 @@ class RelativeReward(gym.Wrapper, gym.utils.RecordConstructorArgs):
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
         result = self.env.reset(seed=seed, options=options)
         self._previous = None
-        if seed is not None and self._policy is not None and hasattr(self._policy, "seed"):
-            self._policy.seed(seed)
+        if seed is not None:
+            start_episode(self._policy, seed)
         return result
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:

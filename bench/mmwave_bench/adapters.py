@@ -8,9 +8,10 @@ from functools import partial
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 from gymnasium.spaces import Box, Dict, MultiBinary, MultiDiscrete
 
-from mmwave_baselines.policy import Policy, Predictor
+from mmwave_baselines.policy import Policy, Predictor, config_of, start_episode
 from mmwave_gym.errors import needs_extra
 from mmwave_gym.wrappers import ScaledObservation
 
@@ -31,22 +32,43 @@ def adapt(
     flat = isinstance(getattr(target, "observation_space", None), Box)
     if flat and isinstance(env.observation_space, Dict):
         env = ScaledObservation(env)
+    if isinstance(target, Policy) and target._made_for != config_of(env):
+        raise ValueError("it was built for another configuration: pass its name or its class")
     if hasattr(target, "predict") and not isinstance(target, Predictor):
-        return env, partial(_predict, target.predict, env, parameters)
+        return env, _Predicting(target, env, parameters)
     if not callable(target):
         raise ValueError(f"{target!r:.60} is neither a function nor an object with predict")
     return env, partial(target, **parameters) if parameters else target
 
 
-def _predict(
-    predict: Callable[..., Any], env: gym.Env, parameters: dict[str, Any], observation: Any
-) -> Any:
-    accepted = inspect.signature(predict).parameters
-    keywords: dict[str, Any] = {"deterministic": True} if "deterministic" in accepted else {}
-    if "action_masks" in accepted:
-        keywords["action_masks"] = env.get_wrapper_attr("action_masks")()
-    result = predict(observation, **(keywords | parameters))
-    return result[0] if isinstance(result, tuple) and len(result) == 2 else result
+class _Predicting:
+    """Calls `predict` with those of Stable-Baselines3's arguments that it takes."""
+
+    def __init__(self, model: Any, env: gym.Env, parameters: dict[str, Any]) -> None:
+        self._model, self._env, self._parameters = model, env, parameters
+        self._accepted = inspect.signature(model.predict).parameters
+        self._state, self._starting = None, True
+
+    def seed(self, seed: int) -> None:
+        self._state, self._starting = None, True
+        start_episode(self._model, seed)
+
+    def __call__(self, observation: Any) -> Any:
+        offered = {
+            "state": self._state,
+            "episode_start": np.array([self._starting]),
+            "deterministic": True,
+        }
+        keywords = {name: value for name, value in offered.items() if name in self._accepted}
+        if "action_masks" in self._accepted:
+            keywords["action_masks"] = self._env.get_wrapper_attr("action_masks")()
+        action, self._starting = (
+            self._model.predict(observation, **keywords | self._parameters),
+            False,
+        )
+        if isinstance(action, tuple) and len(action) == 2:
+            action, self._state = action
+        return action
 
 
 def load_pickled_model(path: str) -> Any:
@@ -58,12 +80,11 @@ def load_pickled_model(path: str) -> Any:
         module = json.loads(archive.read("data"))["policy_class"].get("__module__", "")
     algorithms: dict[str, Any] = {
         "maskable": sb3_contrib.MaskablePPO,
+        "recurrent": sb3_contrib.RecurrentPPO,
         "sac": sb3.SAC,
         "td3": sb3.TD3,
         "dqn": sb3.DQN,
     }
-    if "recurrent" in module:
-        raise ValueError("a recurrent model needs its state kept: wrap it in a class of your own")
     # PPO also loads A2C's policies.
     algorithm = next(
         (algorithms[part] for part in module.split(".") if part in algorithms), sb3.PPO

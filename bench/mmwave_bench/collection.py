@@ -59,6 +59,8 @@ def collect(
         total, resumed = (
             sum(len(tasks[n].seeds) for n in part) for part in (range(len(tasks)), done)
         )
+        if title and resumed:
+            bar.console.print(f"{title.strip()}: reusing {resumed} from {path}", markup=False)
         counter = bar.add_task(title or "", total=total, completed=resumed)
         try:
             for index, rows in results:
@@ -84,4 +86,5 @@ def _saved_rows(tasks: Sequence[Task], path: Path) -> dict[int, list[Row]]:
         if (row["scenario"], row["seed"]) not in task_of:
             raise ValueError(f"{path} has a row from another run: {row['scenario']}, {row['seed']}")
         saved.setdefault(task_of[row["scenario"], row["seed"]], []).append(row)
-    return saved
+    # Rows that someone deleted, to retry a failure perhaps, are made again with their task.
+    return {number: rows for number, rows in saved.items() if tasks[number].is_whole(rows)}

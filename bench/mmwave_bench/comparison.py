@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass
+from itertools import product
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -92,8 +93,8 @@ def make_plan(
     with users_code():
         named = _DEFAULT_POLICIES[env_id] if policies is None else policies
         contenders = contenders_of(named, allow_pickle)
-        for contender in contenders:
-            contender.build(env_id, next(iter(scenarios.values())))
+        for contender, network in product(contenders, scenarios.values()):
+            contender.build(env_id, network)
     drops = int(drops or usual_drops)
     return Plan(env_id, suite, int(first_seed), drops, options, contenders, scenarios)
 

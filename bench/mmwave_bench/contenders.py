@@ -1,22 +1,22 @@
 """From what a user names as a policy to something that any worker can build and call."""
 
-import hashlib
+import copy
 import importlib
-import importlib.util
 import inspect
 import re
 import sys
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-import cloudpickle
 import gymnasium as gym
 
 from mmwave_baselines.registry import make_policy, policy_names
 from mmwave_bench.adapters import adapt, load_pickled_model
+from mmwave_bench.digests import file_digest, module_digest, object_digest
 from mmwave_bench.inputs.config_files import parse_settings
 from mmwave_gym.config import Config
 from mmwave_gym.errors import unknown_name
@@ -48,7 +48,7 @@ class Contender:
         """What identifies it in a run's metadata; no path, so that folders can move."""
         if self.kind == "object":
             named = self.source if hasattr(self.source, "__qualname__") else type(self.source)
-            source, digest = named.__qualname__, _object_digest(self.source)
+            source, digest = named.__qualname__, object_digest(self.source)
         else:
             source, digest = Path(self.source).name, self.digest
         where = f"{source}:{self.attribute}" if self.attribute else source
@@ -65,7 +65,7 @@ class Contender:
             return env, make_policy(self.source, env, **self.parameters)
         if self.kind in ("agent", "pickle") and self.parameters:
             raise ValueError(f"the saved agent {self.label!r} takes no parameters")
-        if self.kind in ("agent", "pickle", "file") and _digest(self.source) != self.digest:
+        if self.kind in ("agent", "pickle", "file") and file_digest(self.source) != self.digest:
             raise ValueError(
                 f"{self.source} has changed since the run began, or differs on a worker"
             )
@@ -86,6 +86,9 @@ class Contender:
 
     def _target(self) -> Any:
         if self.kind == "object":
+            # A copy, as a worker would get. Stable-Baselines3 models are large and stateless.
+            with suppress(TypeError, RuntimeError):
+                return self.source if hasattr(self.source, "learn") else copy.deepcopy(self.source)
             return self.source
         if self.kind == "pickle":
             return load_pickled_model(self.source)
@@ -108,7 +111,8 @@ def contenders_of(policies: Any, allow_pickle: bool) -> list[Contender]:
     if isinstance(policies, Mapping):
         labelled = ((str(label), policy) for label, policy in policies.items())
     else:
-        listed = policies if isinstance(policies, list | tuple) else [policies]
+        several = isinstance(policies, Iterable) and not isinstance(policies, str)
+        listed = policies if several else [policies]
         labelled = ((None, policy) for policy in listed)
     contenders: dict[str, Contender] = {}
     for label, policy in labelled:
@@ -148,9 +152,9 @@ def _parse(text: str, label: str | None, allow_pickle: bool) -> Contender:
     place, _, attribute = source.rpartition(":")
     if place.endswith(".py"):
         path = str(Path(place).expanduser().resolve())
-        return Contender(label, "file", path, attribute, parameters, _digest(path))
+        return Contender(label, "file", path, attribute, parameters, file_digest(path))
     if attribute.isidentifier() and all(part.isidentifier() for part in place.split(".")):
-        return Contender(label, "module", place, attribute, parameters, _module_digest(place))
+        return Contender(label, "module", place, attribute, parameters, module_digest(place))
     if source.endswith(".py"):
         raise ValueError(f"say which function or class of {source} to use: {source}:NAME")
     if source.endswith(".zip"):
@@ -160,44 +164,13 @@ def _parse(text: str, label: str | None, allow_pickle: bool) -> Contender:
                 "If you trust it, add --allow-pickle (allow_pickle=True in Python)."
             )
         path = str(Path(source).expanduser().resolve())
-        return Contender(label, "pickle", path, "", parameters, _digest(path))
+        return Contender(label, "pickle", path, "", parameters, file_digest(path))
     if source == "pretrained" or _exists(source) or Path(source).suffix or "/" in source:
         from mmwave_agents.agents import agent_path
 
-        path = str(agent_path(source).expanduser().resolve())
-        return Contender(label, "agent", path, "", parameters, _digest(path))
+        path = str(agent_path(source).resolve())
+        return Contender(label, "agent", path, "", parameters, file_digest(path))
     raise unknown_name("policy", source, [*policy_names(), "pretrained"])
-
-
-def _digest(path: str) -> str:
-    return hashlib.sha256(Path(path).read_bytes()).hexdigest()
-
-
-def _module_digest(name: str) -> str:
-    try:
-        spec = importlib.util.find_spec(name)
-    except ImportError:
-        spec = None
-    if spec is None:
-        raise ValueError(f"there is no module {name!r} to import; for a file, write FILE.py:NAME")
-    return _digest(spec.origin) if spec.has_location and spec.origin else ""
-
-
-def _object_digest(policy: Any) -> str:
-    """Of its source and its state. A function that is pickled by name has only the former."""
-    try:
-        source = inspect.getsource(
-            policy if inspect.isroutine(policy) or inspect.isclass(policy) else type(policy)
-        )
-    except (OSError, TypeError):
-        source = ""
-    try:
-        state = cloudpickle.dumps(policy)
-    except Exception as error:
-        raise ValueError(
-            f"cannot record {policy!r:.60} ({describe_error(error)}): name it as FILE.py:NAME"
-        ) from error
-    return hashlib.sha256(source.encode() + state).hexdigest()
 
 
 def _import_file(path: Path, digest: str) -> ModuleType:

@@ -4,8 +4,9 @@ import random
 import sys
 import threading
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager, nullcontext, redirect_stdout
 from dataclasses import dataclass, field
+from itertools import product
 from statistics import fmean
 from typing import Any
 
@@ -28,8 +29,10 @@ def users_code() -> Iterator[None]:
     """Keep a policy's prints out of our data, and give the caller its global generators back."""
     with _ONE_AT_A_TIME, redirect_stdout(sys.stderr):
         states = random.getstate(), np.random.get_state()  # noqa: NPY002
+        torch = sys.modules.get("torch")
         try:
-            yield
+            with torch.random.fork_rng(devices=[]) if torch else nullcontext():
+                yield
         finally:
             random.setstate(states[0])
             np.random.set_state(states[1])  # noqa: NPY002
@@ -46,6 +49,10 @@ class Trial:
     contenders: Sequence[Contender]
     solver_options: Mapping[str, Any] | None = None
     known_bounds: Mapping[int, Bound] = field(default_factory=dict)
+
+    def is_whole(self, rows: list[Row]) -> bool:
+        found = sorted((row["seed"], row["policy"]) for row in rows)
+        return found == sorted(product(self.seeds, (c.label for c in self.contenders)))
 
     def run(self) -> list[Row]:
         references = self._references()
@@ -84,6 +91,8 @@ def _played(env: gym.Env, policy: Any, seed: int) -> Row:
     # Policies that use the global generators then give the same result on any worker.
     random.seed(seed)
     np.random.seed(seed % 2**32)  # noqa: NPY002
+    if torch := sys.modules.get("torch"):
+        torch.default_generator.manual_seed(seed)
     try:
         return {**play_episode(env, policy, seed), "error": ""}
     except SolverError:

@@ -27,6 +27,9 @@ class Task(Protocol):
 
     def run(self) -> list[Row]: ...
 
+    def is_whole(self, rows: list[Row]) -> bool:
+        """Whether saved `rows` are all that `run` gives."""
+
 
 @dataclass(frozen=True)
 class Workers:

@@ -8,7 +8,7 @@ from typer import Exit, Option, echo
 from mmwave_bench.cli import options
 from mmwave_gym.registry import STATIC
 
-_BOUND = "Upper bound"
+_BOUND = "Upper bound (policies have their own parameters, as in optimal:gap=0.01)"
 
 
 def benchmark(

@@ -28,7 +28,10 @@ def train(
         int | None, _recipe("PPO's environment steps. The default suits --env.")
     ] = None,
     baseline: Annotated[
-        str | None, _recipe("PPO's reward is measured against this. Default: beam-align.", "POLICY")
+        str | None,
+        _recipe(
+            "PPO's reward is relative to this: beam-align (default), greedy, bound...", "POLICY"
+        ),
     ] = None,
     drops: Annotated[int | None, _recipe("MILP solutions to imitate. Default: 2000.")] = None,
     epochs: Annotated[int | None, _recipe("Passes over them. Default: 10.")] = None,
@@ -50,6 +53,12 @@ def train(
     from mmwave_bench.inputs.config_files import parse_values
     from mmwave_gym.config import Config
 
+    unused = {"ppo": drops or epochs, "imitation": steps or baseline}
+    if unused.get(method or "ppo"):
+        raise ValueError(
+            "--drops and --epochs are for imitation, --steps and --baseline for PPO: "
+            "choose the --method that uses them"
+        )
     chosen = {
         "config": Config(**options.fields_of(preset, settings, config, sites, users)),
         "method": method,

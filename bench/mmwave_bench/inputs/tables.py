@@ -22,7 +22,7 @@ _SPELLINGS = {
     "channel": ("channel",),
     "rate": ("minratembps", "ratembps", "minrate", "rate"),
 }
-_TOTALS = {"total", "totals", "grandtotal", "sum", "average", "mean"}
+_TOTALS = {"total", "totals", "grandtotal"}
 _CONTROL = re.compile(r"\x1b\[[\d;]*m|[\x00-\x1f\x7f]")
 _DELIMITERS = ",;\t|"
 # OpenCelliD's country files have no header.
@@ -173,7 +173,7 @@ def _table(
     wanted = {column: columns[column] for column in (*coordinates, *optional) if column in columns}
     table = Table(path, delimiter, [], {column: [] for column in wanted})
     for line, cells in rows:
-        if cells[0].startswith("#") and not any(cells[1:]):
+        if cells[0].startswith("# ") or (cells[0].startswith("#") and not any(cells[1:])):
             continue
         if any(cells[width:]):
             raise ValueError(

@@ -53,6 +53,9 @@ class OptimalLinks:
     seeds: range
     config: Config
 
+    def is_whole(self, rows: list[Row]) -> bool:
+        return {row["seed"] for row in rows} == set(self.seeds)
+
     def run(self) -> list[Row]:
         env, sites_m, rows = MmWaveUAEnv(config=self.config), site_positions_m(self.config), []
         for seed in self.seeds:
@@ -81,6 +84,9 @@ class PowerControl:
     seeds: range
     config: Config
     effort: Effort
+
+    def is_whole(self, rows: list[Row]) -> bool:
+        return len(rows) == 2 * len(self.seeds)
 
     def run(self) -> list[Row]:
         rivals = contenders_of("beam-align", allow_pickle=False)

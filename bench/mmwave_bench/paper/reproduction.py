@@ -1,5 +1,6 @@
 """Writing the figures, their data and the comparison with the paper."""
 
+import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from mmwave_gym.config import Config
 from mmwave_gym.files import write_text
 from mmwave_gym.runs import run_folder
 
+_COMPARISON = "comparison.csv"
 FIGURES: dict[int, tuple[Callable[[Experiments], analysis.Findings], Callable[..., Figure]]] = {
     2: (analysis.beamwidths, figures.beamwidths),
     3: (analysis.connection_limits, figures.connection_limits),
@@ -54,10 +56,22 @@ def reproduce(
             rows += [(figure, quantity, paper, *ours) for quantity, paper, ours in claims]
         columns = ["figure", "quantity", "paper", "ours", "ours_low", "ours_high"]
         comparison = pd.DataFrame(rows, columns=columns)
-        write_text(out / "comparison.csv", csv_text(comparison))
-        table = _as_text(comparison)
-        write_text(out / "comparison.md", markdown_table(table))
-    return table
+        everything = pd.concat([_other_figures(out / _COMPARISON, chosen), comparison])
+        everything = everything.sort_values("figure", kind="stable")
+        write_text(out / _COMPARISON, csv_text(everything))
+        write_text(out / "comparison.md", markdown_table(_as_text(everything)))
+    return _as_text(comparison)
+
+
+def _other_figures(path: Path, chosen: Sequence[int]) -> pd.DataFrame | None:
+    """What earlier calls on this folder found for the figures that are not redone."""
+    if not path.exists():
+        return None
+    rows = pd.read_csv(path, dtype={"paper": str})
+    rows["paper"] = [
+        float(text) if re.fullmatch(r"[\d.]+", text) else text for text in rows["paper"]
+    ]
+    return rows[~rows["figure"].isin(chosen)]
 
 
 def _as_text(comparison: pd.DataFrame) -> pd.DataFrame:
