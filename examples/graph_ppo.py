@@ -1,4 +1,4 @@
-"""Our recipe in stock PPO: the graph policy, rewarded against BEAM-ALIGN. Seconds pass it."""
+"""Our recipe in stock PPO: the graph policy, rewarded against BEAM-ALIGN."""
 
 from stable_baselines3 import PPO
 
