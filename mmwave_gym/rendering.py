@@ -64,8 +64,9 @@ def draw_panels(panels: Sequence[Panel], figure: Figure | None = None) -> Figure
     width = columns * _PANEL_WIDTH
     height = 16 * math.ceil((rows * panel_height + legend_height) / 16)
     figure = figure or Figure(dpi=_DPI)
+    if not figure.axes:  # a window keeps the size that its user or its toolbar gives it
+        figure.set_size_inches((width + 0.5) / _DPI, (height + 0.5) / _DPI)
     figure.clear()
-    figure.set_size_inches((width + 0.5) / _DPI, (height + 0.5) / _DPI)
     for index, panel in enumerate(panels):
         row, column = divmod(index, columns)
         left, bottom = column * _PANEL_WIDTH + _LEFT, height - (row + 1) * panel_height + _BELOW
