@@ -67,6 +67,11 @@ def check_observation(observation: Observation, config: Config, batched: bool) -
             raise ValueError(f"observation[{key!r}] is outside this configuration's {beams} beams")
 
 
+def as_batch(observation: Observation) -> Observation:
+    """One drop's observation as a batch of one."""
+    return {key: values[None] for key, values in observation.items()}
+
+
 def each_drop(observations: Observation) -> Iterator[Observation]:
     """Split a batch into views of its drops."""
     rows = zip(*observations.values(), strict=True)

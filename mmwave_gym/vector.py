@@ -60,12 +60,8 @@ class MmWaveUAVectorEnv(FixedNetwork, VectorEnv):
         self._single = single = MmWaveUAEnv(**arguments)
         if single.render_mode == "human":
             raise ValueError('a vector environment renders only with render_mode="rgb_array"')
-        self._config, self.actions, self.render_mode = (
-            single.config,
-            single.actions,
-            single.render_mode,
-        )
-        self.num_envs, self.action_mode = num_envs, single.action_mode
+        self._config, self.num_envs, self.render_mode = single.config, num_envs, single.render_mode
+        self.action_mode, self.actions = single.action_mode, single.actions
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self.single_observation_space = single.observation_space

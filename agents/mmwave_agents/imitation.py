@@ -18,6 +18,7 @@ from mmwave_baselines.milp import solve_problem
 from mmwave_baselines.optimum import observed_problem
 from mmwave_baselines.solvers import Options
 from mmwave_gym.config import Config
+from mmwave_gym.spaces import as_batch
 
 _DROPS_PER_FILE = 250
 _BATCH_DROPS = 16
@@ -40,7 +41,7 @@ def _solved_drops(env_id: str, config: Config, first_seed: int) -> Iterator[Arra
         while not over:
             problem = observed_problem(config, observation, observation.get("airtime", 1))
             shares = solve_problem(problem, Options(), relax=False).shares
-            links = links_of(config, {key: values[None] for key, values in observation.items()})
+            links = links_of(config, as_batch(observation))
             size = np.array([len(links.drop)])
             yield links._asdict() | {"share": shares[links.user, links.bs], "size": size}
             observation, _, terminated, truncated, _ = env.step(shares)

@@ -7,21 +7,18 @@ import numpy as np
 from mmwave_baselines.optimum import solve
 from mmwave_gym.config import Config
 from mmwave_gym.env import MmWaveUAEnv
-from mmwave_gym.kernels.records import Floats
-
-
-def threshold_of(misalignments_deg: Floats) -> float:
-    """The paper's rule: twice the standard deviation over the optimum's links."""
-    if len(misalignments_deg) < 2:
-        raise ValueError("the optimum has too few links to calibrate on: check the link budget")
-    return 2 * float(np.std(misalignments_deg))
 
 
 def calibrate_threshold(config: Config, seeds: Iterable[int]) -> float:
-    """`threshold_deg` for `beam-align` on this network, from the drops that `seeds` name."""
+    """`threshold_deg` for `beam-align` on this network, from the drops that `seeds` name.
+
+    The paper's rule: twice the standard deviation of the misalignment over the optimum's links.
+    """
     env = MmWaveUAEnv(config=config)
     samples_deg: list[float] = []
     for seed in seeds:
         observation, _ = env.reset(seed=seed)
         samples_deg.extend(observation["misalignment_deg"][solve(env).shares > 0])
-    return threshold_of(np.array(samples_deg, float))
+    if len(samples_deg) < 2:
+        raise ValueError("the optimum has too few links to calibrate on: check the link budget")
+    return 2 * float(np.std(np.array(samples_deg, float)))

@@ -11,6 +11,7 @@ from mmwave_baselines.greedy import greedy_shares
 from mmwave_baselines.heuristics import admitted
 from mmwave_baselines.solvers import Answer, Options, run
 from mmwave_gym.kernels.records import Floats, Floats32
+from mmwave_gym.spaces import as_batch
 
 # Solvers' feasibility tolerances leave shares this small on links that are really off.
 _NEGLIGIBLE = 1e-7
@@ -52,8 +53,7 @@ def solve_problem(problem: Problem, options: Options, relax: bool) -> Solution:
         x = answer.x
     candidates = [] if x is None else [_playable(model, x)]
     if not (candidates and answer.finished):
-        batch = {key: values[None] for key, values in problem.observation.items()}
-        candidates.append(greedy_shares(problem.config, batch)[0])
+        candidates.append(greedy_shares(problem.config, as_batch(problem.observation))[0])
     shares = max(candidates, key=problem.value_mbps)
     value_mbps = problem.value_mbps(shares)
     bound_mbps = max(value_mbps, min(answer.bound, _crude_bound_mbps(model)))
@@ -75,7 +75,7 @@ def _relaxed(model: Formulation, options: Options, upper: Floats | None = None) 
 
 def _admitted(model: Formulation, wanted: np.ndarray, priority: Floats) -> np.ndarray:
     """Per link, whether admission grants it when it takes `wanted` links by falling priority."""
-    batch = {key: values[None] for key, values in model.problem.observation.items()}
+    batch = as_batch(model.problem.observation)
     dense = model.matrix(wanted)[None] > 0, model.matrix(priority)[None]
     return admitted(model.problem.config, batch, *dense)[0][model.links] > 0
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from mmwave_gym.actions import SingleActions, actions_for
 from mmwave_gym.config import Config
 from mmwave_gym.kernels.records import DB_RANGE
-from mmwave_gym.spaces import Observation, check_observation
+from mmwave_gym.spaces import Observation, as_batch, check_observation
 
 
 def env_attribute(env: Any, name: str) -> Any:
@@ -84,9 +84,8 @@ class Policy(Predictor):
         """The action, in the environment's action mode, for an observation or a batch of them."""
         batched = isinstance(observation, dict) and np.ndim(observation.get("present", 0)) == 2
         check_observation(observation, self.config, batched)
-        batch = {
-            key: np.asarray(v) if batched else np.asarray(v)[None] for key, v in observation.items()
-        }
+        arrays = {key: np.asarray(values) for key, values in observation.items()}
+        batch = arrays if batched else as_batch(arrays)
         actions = self._encode(self.weights(batch), batch)
         return actions if batched else actions[0]
 

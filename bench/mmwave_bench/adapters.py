@@ -62,10 +62,8 @@ class _Predicting:
         keywords = {name: value for name, value in offered.items() if name in self._accepted}
         if "action_masks" in self._accepted:
             keywords["action_masks"] = self._env.get_wrapper_attr("action_masks")()
-        action, self._starting = (
-            self._model.predict(observation, **keywords | self._parameters),
-            False,
-        )
+        action = self._model.predict(observation, **keywords | self._parameters)
+        self._starting = False
         if isinstance(action, tuple) and len(action) == 2:
             action, self._state = action
         return action

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from mmwave_gym.config import Config, overridden
+from mmwave_gym.config import Config, make_config, overridden
 from mmwave_gym.errors import unknown_name
 from mmwave_gym.seeds import TEST_SEED
 
@@ -46,8 +46,6 @@ def swept(
     config: Config | None, fields: Mapping[str, Any], sweep: Mapping[str, Iterable[Any]]
 ) -> dict[str, Config]:
     """A named configuration for each combination of the `sweep`'s values."""
-    if config is not None and not isinstance(config, Config):
-        raise ValueError(f"config must be an mmwave_gym.Config, not {type(config).__name__}")
     choices = []
     for name, values in sweep.items():
         listed = (
@@ -59,8 +57,7 @@ def swept(
     scenarios = {}
     for combination in itertools.product(*choices):
         point = dict(zip(sweep, combination, strict=True))
-        changes = overridden(fields, point)
-        built = Config(**changes) if config is None else config.replace(**changes)
+        built = make_config(config, overridden(fields, point))
         label = ", ".join(f"{name}={value}" for name, value in point.items()) or built.preset
         if label in scenarios:
             raise ValueError(f"the sweep has {label} twice")
