@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 from pandas.testing import assert_frame_equal
 
-from helpers import ROOT, python, start_command, wait_until
+from helpers import python, start_command, wait_until
 from mmwave_bench import benchmark, load_results, summarize
 from mmwave_gym import Config
 
@@ -135,12 +135,6 @@ def test_a_folder_is_never_mixed_or_overwritten(tmp_path):
     Path("out/run.json").write_text(json.dumps(results.attrs | {"version": 2}))
     with pytest.raises(ValueError, match="needs a newer"):
         load_results("out")
-
-
-def test_version_1_results_still_open():
-    results = load_results(ROOT / "tests/data/results-v1")
-    assert Config(**results.attrs["run"]["scenarios"]["small"]) == Config(preset="small")
-    assert list(summarize(results)["drops"]) == [2]
 
 
 NAMES = [

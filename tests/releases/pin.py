@@ -1,0 +1,274 @@
+"""Write into the current folder what users of the installed release would have stored.
+
+scripts/pin-release runs this. It uses the public interface only, so that it suits any release.
+"""
+
+import importlib
+import inspect
+import json
+import os
+import pickle
+import pkgutil
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import typer
+from pydantic import BaseModel
+from stable_baselines3 import PPO
+
+import mmwave_gym
+from mmwave_agents import GraphPolicy, MmWaveVecEnv, Recipe, load_agent, save_agent
+from mmwave_baselines import RelativeReward, make_policy, mohho_power_control, policy_names, solve
+from mmwave_bench import benchmark
+from mmwave_bench.cli import app
+
+PACKAGES = ("mmwave_gym", "mmwave_baselines", "mmwave_agents", "mmwave_bench")
+NETWORK = {"preset": "small", "num_users": 9, "episode_slots": 4}
+
+POLICY_FILE = """import itertools
+import os
+
+calls = itertools.count()
+
+
+def near_best(obs):
+    if next(calls) == int(os.environ.get("STOP_AT", -1)):
+        raise KeyboardInterrupt
+    return obs["sinr_db"] >= obs["sinr_db"].max(axis=1, keepdims=True) - 6
+"""
+CONFIG_FILE = """format_version = 1
+preset = "small"
+num_users = 9
+max_connections = "none"
+min_rate_mbps = 150
+rain_mm_h = 25
+"""
+COMMANDS = {
+    "results": "benchmark --config network.toml --drops 25 "
+    "--policy mine.py:near_best --policy random --policy optimal",
+    "training": "train --preset small --method imitation+ppo --drops 20 --epochs 2 --steps 768 "
+    "--width 8 --layers 1 --validation-drops 3",
+    "figures": "reproduce --quick --figure 4 --figure 5 --figure 6 --set max_active_beams=1",
+}
+
+
+def env_ids():
+    return [name for name, spec in gym.registry.items() if "mmwave_gym" in str(spec.entry_point)]
+
+
+def _parameters(function):
+    return [
+        [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)]
+        for p in inspect.signature(function).parameters.values()
+    ]
+
+
+def _described(name, value):
+    """Entries from a dotted name to its parameters, its default, or None if it only must exist."""
+    if not inspect.isclass(value):
+        return {name: _parameters(value) if inspect.isfunction(value) else None}
+    entries = {name: None} | {f"{name} is a {base.__name__}": None for base in value.__mro__[1:]}
+    for base in reversed(value.__mro__):
+        if base.__module__.startswith(PACKAGES):
+            for member in (*vars(base), *vars(base).get("__annotations__", ())):
+                if member in ("__init__", "__call__") or not member.startswith("_"):
+                    found = getattr(value, member, None)
+                    plain = inspect.isroutine(found) and not member.startswith("model_")
+                    entries[f"{name}.{member}"] = _parameters(found) if plain else None
+    if issubclass(value, BaseModel):
+        for member, field in value.model_fields.items():
+            if not isinstance(field.default, BaseModel):
+                entries[f"{name}.{member}"] = repr(field.default)
+    return entries
+
+
+def interface():
+    """The public names, parameters and flags."""
+    entries = _described("mmwave_gym.parallel_env", mmwave_gym.parallel_env)
+    for package in map(importlib.import_module, PACKAGES):
+        for name in package.__all__:
+            entries |= _described(f"{package.__name__}.{name}", getattr(package, name))
+    for env_id in env_ids():
+        env = gym.make(env_id).unwrapped
+        entries |= _described(env_id, type(env))
+        for name in policy_names(env):
+            entries[f"{env_id} plays {name}"] = _parameters(type(make_policy(name, env)))
+    entries |= _described("make_vec", type(gym.make_vec("MmWaveUA-v0")))
+    entries |= _described("parallel_env", type(mmwave_gym.parallel_env()))
+    for name, command in typer.main.get_command(app).commands.items():
+        for flag in command.params:
+            entries |= dict.fromkeys(
+                [f"mmwave-gym {name} {o}" for o in flag.opts], str(flag.default)
+            )
+    return entries
+
+
+def modules():
+    """Each module, with the classes that a pickle could name."""
+    classes = {}
+    for package in map(importlib.import_module, PACKAGES):
+        for found in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
+            if not found.name.endswith("__main__"):
+                members = vars(importlib.import_module(found.name)).items()
+                own = [n for n, v in members if inspect.isclass(v) and v.__module__ == found.name]
+                stored = package.__name__ != "mmwave_bench"
+                classes[found.name] = [name for name in own if stored and name[0] != "_"]
+    return classes
+
+
+def rewards(env_id, fields, policies):
+    """The reward of each policy, and the bound, on a few seeds."""
+    drops = benchmark(
+        policies, env_id=env_id, seed=0, drops=3, per_drop=True, progress=False, **fields
+    )
+    found = {name: list(rows["reward"]) for name, rows in drops.groupby("policy", sort=False)}
+    return found | {"bound": list(drops.groupby("seed")["upper_bound"].first())}
+
+
+def _pinned_rewards():
+    settings = [
+        {},
+        {"preset": "table1", "num_users": 30, "max_connections": 2, "user_count": "poisson"},
+        {"num_users": 40, "blocker_fraction": 0.1, "rain_mm_h": 25, "clusters": 3},
+    ]
+    for env_id in env_ids():
+        env = gym.make(env_id)
+        names = [n.replace("mohho", "mohho:hawks=6,iterations=4") for n in policy_names(env)]
+        names += ["pretrained"] * isinstance(env.action_space, gym.spaces.Box)
+        for fields in settings:
+            fields = fields | {"episode_slots": 2}
+            yield {"env_id": env_id, "fields": fields, "rewards": rewards(env_id, fields, names)}
+
+
+def play_on(env):
+    """Observations and rewards from where `env` stands, through the ends of episodes."""
+    trace, single = [], not hasattr(env, "num_envs")
+    for _ in range(6):
+        action = np.ones(env.action_space.shape, env.action_space.dtype)
+        observation, reward, terminated, truncated, _ = env.step(action)
+        arrays = observation.values() if isinstance(observation, dict) else [observation]
+        trace += [float(np.sum(reward)), sum(float(a.sum(dtype=float)) for a in arrays)]
+        if single and (terminated or truncated):
+            env.reset()
+    return trace
+
+
+def first_reward(policy):
+    env = gym.make("MmWaveUA-v0", **NETWORK)
+    return env.step(policy.predict(env.reset(seed=0)[0], deterministic=True)[0])[1]
+
+
+def _pickle(name, value):
+    Path("pickles", f"{name}.pkl").write_bytes(pickle.dumps(value))
+
+
+def _pin_environments():
+    envs = {env_id: gym.make(env_id, **NETWORK) for env_id in env_ids()}
+    envs["scaled"] = mmwave_gym.ScaledObservation(gym.make("MmWaveUA-v0", **NETWORK))
+    envs["relative"] = RelativeReward(gym.make("MmWaveUAMobility-v0", **NETWORK), "greedy")
+    envs["regret"] = RelativeReward(gym.make("MmWaveUA-v0", **NETWORK), "bound", relax=True)
+    envs["vector"] = gym.make_vec("MmWaveUA-v0", 2, **NETWORK)
+    for name, env in envs.items():
+        if name != "vector":
+            Path("specs", f"{name}.json").write_text(env.spec.to_json() + "\n")
+        env.reset(seed=0)
+        _pickle(name, env)
+    return {name: play_on(env) for name, env in envs.items()}
+
+
+def _pin_objects():
+    env = gym.make("MmWaveUA-v0", **NETWORK).unwrapped
+    observation, _ = env.reset(seed=0)
+    solution = solve(env)
+    env.step(solution.shares)
+    policies = {name: make_policy(name, env) for name in policy_names(env) if name != "mohho"}
+    policies["mohho"] = make_policy("mohho", env, hawks=6, iterations=4)
+    policies["agent"] = load_agent("agent.npz", env)
+    sb3_env, parallel = (
+        MmWaveVecEnv(2, baseline="bound", **NETWORK),
+        mmwave_gym.parallel_env(**NETWORK),
+    )
+    sb3_env.seed(0)
+    sb3_env.reset()
+    parallel.reset(seed=0)
+    _pickle("config", env.config)
+    _pickle("policies", policies)
+    objects = {
+        "drop": env.drop,
+        "outcome": env.outcome,
+        "solution": solution,
+        "front": mohho_power_control(observation, env.config, hawks=6, iterations=4),
+        "recipe": Recipe(config=env.config, steps=500),
+        "sb3_env": sb3_env,
+        "parallel": parallel,
+    }
+    _pickle("objects", objects)
+    return {name: first_reward(policy) for name, policy in policies.items()}
+
+
+def _pin_models():
+    found, settings = {}, {"n_steps": 16, "batch_size": 32, "seed": 0}
+    for name, policy, size in (
+        ("graph", GraphPolicy, {"width": 8, "layers": 1}),
+        ("multi-input", "MultiInputPolicy", {"net_arch": [4]}),
+    ):
+        model = PPO(policy, MmWaveVecEnv(2, **NETWORK), policy_kwargs=size, **settings).learn(32)
+        model.save(f"{name}.zip")
+        found[f"{name}.zip"] = first_reward(model)
+        if name == "graph":
+            save_agent(model, "agent.npz")
+            found["agent.npz"] = found["graph.zip"]
+    return found
+
+
+def _start(kind, out, **variables):
+    command = [sys.executable, "-B", "-m", "mmwave_bench", *COMMANDS[kind].split(), "--out", out]
+    return subprocess.Popen(command, env=os.environ | variables, stdout=subprocess.DEVNULL)
+
+
+def _pin_runs():
+    for kind in COMMANDS:
+        assert _start(kind, f"{kind}-finished").wait() == 0
+    assert _start("results", "results-stopped", STOP_AT="14").wait() != 0
+    training = _start("training", "training-stopped")
+    while not Path("training-stopped/checkpoint.npz").exists():
+        assert training.poll() is None
+        time.sleep(0.01)
+    training.kill()
+    training.wait()
+    # Large, or named after the machine, and never read back.
+    for folder in Path().glob("*/tensorboard"):
+        shutil.rmtree(folder)
+    for pattern in ("*/*.pdf", "*/*.html", "*/.*", "[rt]*/*.png", "*/fig6.png"):
+        for path in Path().glob(pattern):
+            path.unlink()
+
+
+def _write(name, content):
+    lines = [f" {json.dumps(key)}: {json.dumps(value)}" for key, value in content.items()]
+    Path(name).write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+
+if __name__ == "__main__":
+    for folder in ("pickles", "specs"):
+        Path(folder).mkdir()
+    Path("mine.py").write_text(POLICY_FILE)
+    Path("network.toml").write_text(CONFIG_FILE)
+    _write("interface.json", interface())
+    _write("modules.json", modules())
+    _write(
+        "expected.json",
+        {
+            "commands": COMMANDS,
+            "models": _pin_models(),
+            "environments": _pin_environments(),
+            "policies": _pin_objects(),
+            "rewards": list(_pinned_rewards()),
+        },
+    )
+    _pin_runs()
