@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
-from mmwave_gym.errors import unknown_name
+from mmwave_gym.support.errors import unknown_name
 
 MAX_LINKS = 20_000_000
 

@@ -9,8 +9,8 @@ ENV_IDS = (STATIC, SEQUENTIAL, MOBILITY)
 def register_environments() -> None:
     register(
         STATIC,
-        "mmwave_gym.env:MmWaveUAEnv",
-        vector_entry_point="mmwave_gym.vector:MmWaveUAVectorEnv",
+        "mmwave_gym.envs.static:MmWaveUAEnv",
+        vector_entry_point="mmwave_gym.envs.vector:MmWaveUAVectorEnv",
     )
-    register(SEQUENTIAL, "mmwave_gym.sequential:MmWaveUASequentialEnv")
-    register(MOBILITY, "mmwave_gym.mobility:MmWaveUAMobilityEnv")
+    register(SEQUENTIAL, "mmwave_gym.envs.sequential:MmWaveUASequentialEnv")
+    register(MOBILITY, "mmwave_gym.envs.mobility:MmWaveUAMobilityEnv")

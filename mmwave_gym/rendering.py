@@ -16,11 +16,11 @@ from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
 from mmwave_gym.config import Config
-from mmwave_gym.drop import Drop
-from mmwave_gym.kernels.records import Floats
 from mmwave_gym.layout import shortest_vectors_m, site_positions_m
-from mmwave_gym.outcome import SATISFIED, Outcome
-from mmwave_gym.palette import BLACK, BLUE, ORANGE, SKY, VERMILION
+from mmwave_gym.model.drop import Drop
+from mmwave_gym.model.outcome import SATISFIED, Outcome
+from mmwave_gym.support.palette import BLACK, BLUE, ORANGE, SKY, VERMILION
+from mmwave_gym.typing import Floats
 
 # Pixels. A fixed layout keeps the frames of a video from jittering.
 _DPI, _PANEL_WIDTH, _MAP_WIDTH = 100, 496, 410

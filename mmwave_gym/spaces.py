@@ -76,3 +76,8 @@ def each_drop(observations: Observation) -> Iterator[Observation]:
     """Split a batch into views of its drops."""
     rows = zip(*observations.values(), strict=True)
     return map(dict, map(zip, repeat(tuple(observations)), rows))
+
+
+def typed(observations: Observation, key: str, dtype: type) -> NDArray[Any]:
+    """An array as kernels take it: learning libraries may have cast it or changed its order."""
+    return np.require(observations[key], dtype, ["C", "W"])

@@ -7,8 +7,8 @@ import numpy as np
 from gymnasium.spaces import Box, Dict
 from gymnasium.spaces.utils import flatdim
 
-from mmwave_gym.kernels.records import Floats32
 from mmwave_gym.spaces import Observation
+from mmwave_gym.typing import Floats32
 
 # Nearly all useful links lie within this of 0 dB; the space's own bounds are far wider.
 DB_SCALE = 60.0

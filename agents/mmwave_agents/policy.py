@@ -8,9 +8,9 @@ from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor
 
-from mmwave_agents.choices import choices_of, weights_of
-from mmwave_agents.graph import Graph, observed_graph
-from mmwave_agents.network import GraphNetwork
+from mmwave_agents.graph.choices import choices_of, weights_of
+from mmwave_agents.graph.features import Graph, observed_graph
+from mmwave_agents.graph.message_passing import GraphNetwork
 from mmwave_gym.spaces import ObservationSpace
 
 DEFAULT_WIDTH, DEFAULT_LAYERS = 32, 2

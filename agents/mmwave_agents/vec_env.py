@@ -8,8 +8,8 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 
 from mmwave_baselines import make_policy, upper_bound
 from mmwave_baselines.wrappers import BOUND
+from mmwave_gym.envs.vector import MmWaveUAVectorEnv
 from mmwave_gym.spaces import Observation, each_drop
-from mmwave_gym.vector import MmWaveUAVectorEnv
 
 
 class MmWaveVecEnv(VecEnv):

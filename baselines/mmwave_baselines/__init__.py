@@ -1,13 +1,13 @@
 """Reference policies, the optimum and upper bounds for mmwave-gym."""
 
+from mmwave_baselines.bounds.base import Solution
+from mmwave_baselines.bounds.solving import solve, upper_bound
 from mmwave_baselines.calibration import calibrate_threshold
-from mmwave_baselines.milp import Solution
-from mmwave_baselines.mohho import Front, mohho_power_control
-from mmwave_baselines.optimum import solve, upper_bound
+from mmwave_baselines.mohho.association import Front, mohho_power_control
 from mmwave_baselines.policy import Policy
 from mmwave_baselines.registry import make_policy, policy_names
 from mmwave_baselines.wrappers import RelativeReward
-from mmwave_gym.errors import SolverError
+from mmwave_gym.support.errors import SolverError
 
 __all__ = [
     "Front",

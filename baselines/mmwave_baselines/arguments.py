@@ -7,7 +7,7 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from mmwave_gym.errors import unknown_name
+from mmwave_gym.support.errors import unknown_name
 
 
 @cache

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from mmwave_baselines.optimum import solve
+from mmwave_baselines.bounds.solving import solve
 from mmwave_gym.config import Config
-from mmwave_gym.env import MmWaveUAEnv
+from mmwave_gym.envs.static import MmWaveUAEnv
 
 
 def calibrate_threshold(config: Config, seeds: Iterable[int]) -> float:

@@ -7,11 +7,11 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from mmwave_baselines.milp import Solution
-from mmwave_baselines.optimum import solve
+from mmwave_baselines.bounds.base import Solution
+from mmwave_baselines.bounds.solving import solve
 from mmwave_baselines.policy import start_episode
 from mmwave_baselines.registry import is_sequential
-from mmwave_gym.mobility import MmWaveUAMobilityEnv
+from mmwave_gym.envs.mobility import MmWaveUAMobilityEnv
 
 
 def play_episode(env: gym.Env, policy: Callable[..., Any], seed: int) -> dict[str, float]:

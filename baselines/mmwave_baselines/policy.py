@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mmwave_gym.actions import SingleActions, actions_for
 from mmwave_gym.config import Config
 from mmwave_gym.kernels.records import DB_RANGE
+from mmwave_gym.model.actions import SingleActions, actions_for
 from mmwave_gym.spaces import Observation, as_batch, check_observation
 
 
@@ -94,8 +94,3 @@ class Policy(Predictor):
             # Of several requests, keep the one that admission would have met first.
             weights = (weights > 0) * (observations["sinr_db"] - np.float64(DB_RANGE[0] - 1))
         return self._actions.from_weights(weights)
-
-
-def typed(observations: Observation, key: str, dtype: type) -> NDArray[Any]:
-    """An array as kernels take it: learning libraries may have cast it or changed its order."""
-    return np.require(observations[key], dtype, ["C", "W"])

@@ -6,21 +6,21 @@ from typing import Any
 from gymnasium.spaces import Discrete
 
 from mmwave_baselines.arguments import checked
-from mmwave_baselines.greedy import Greedy
-from mmwave_baselines.heuristics import (
+from mmwave_baselines.mohho.association import Mohho
+from mmwave_baselines.policies.heuristics import (
     BeamAlign,
     BeamAlignHysteresis,
+    Greedy,
     Random,
     RequestAll,
     SinrDynamic,
     SinrOne,
 )
-from mmwave_baselines.local import LocalPolicy
-from mmwave_baselines.mohho import Mohho
-from mmwave_baselines.online import OnlineBeamAlign, OnlineSinrDynamic, OnlineSinrOne
-from mmwave_baselines.optimum import LpRound, Optimal
+from mmwave_baselines.policies.multiagent import LocalPolicy
+from mmwave_baselines.policies.optimal import LpRound, Optimal
+from mmwave_baselines.policies.sequential import OnlineBeamAlign, OnlineSinrDynamic, OnlineSinrOne
 from mmwave_baselines.policy import Predictor
-from mmwave_gym.errors import unknown_name
+from mmwave_gym.support.errors import unknown_name
 
 Table = dict[str, Callable[..., Any]]
 

@@ -5,13 +5,13 @@ from typing import Any
 
 import gymnasium as gym
 
-from mmwave_baselines.optimum import solver_arguments, upper_bound
+from mmwave_baselines.bounds.solving import solver_arguments, upper_bound
 from mmwave_baselines.policy import start_episode
 from mmwave_baselines.registry import is_sequential, make_policy
-from mmwave_gym.actions import ContinuousActions
-from mmwave_gym.base import RadioEnv
-from mmwave_gym.mobility import MmWaveUAMobilityEnv
-from mmwave_gym.outcome import Outcome
+from mmwave_gym.envs.base import RadioEnv
+from mmwave_gym.envs.mobility import MmWaveUAMobilityEnv
+from mmwave_gym.model.actions import ContinuousActions
+from mmwave_gym.model.outcome import Outcome
 
 BOUND = "bound"
 

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from mmwave_gym.lazy import lazy_attributes
+from mmwave_gym.support.lazy import lazy_attributes
 
 if TYPE_CHECKING:
     from mmwave_bench.comparison import benchmark, load_results

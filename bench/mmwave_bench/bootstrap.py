@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmwave_gym.kernels.records import Floats
+from mmwave_gym.typing import Floats
 
 _RESAMPLES = 2000
 _MAX_INDICES_AT_ONCE = 2_000_000

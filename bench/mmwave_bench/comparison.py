@@ -11,20 +11,20 @@ from typing import Any
 
 import pandas as pd
 
-from mmwave_baselines.optimum import solver_arguments
-from mmwave_bench.bound_cache import BoundCache, bound_key
-from mmwave_bench.collection import chunks, collect
-from mmwave_bench.contenders import Contender, contenders_of
-from mmwave_bench.escaping import read_csv
+from mmwave_baselines.bounds.solving import solver_arguments
+from mmwave_bench.contenders.naming import Contender, contenders_of
+from mmwave_bench.execution.bound_cache import BoundCache, bound_key
+from mmwave_bench.execution.collection import chunks, collect
+from mmwave_bench.execution.trials import Trial, users_code
+from mmwave_bench.execution.workers import Row, Workers
+from mmwave_bench.output.escaping import read_csv
 from mmwave_bench.scenarios import find_suite, swept
 from mmwave_bench.summary import failures, summarize
-from mmwave_bench.trials import Trial, users_code
-from mmwave_bench.workers import Row, Workers
 from mmwave_gym.config import Config
-from mmwave_gym.errors import unknown_name
 from mmwave_gym.registry import ENV_IDS, MOBILITY, SEQUENTIAL, STATIC
-from mmwave_gym.runs import read_manifest, run_folder
 from mmwave_gym.seeds import TEST_SEED
+from mmwave_gym.support.errors import unknown_name
+from mmwave_gym.support.run_folder import read_manifest, run_folder
 
 DROPS_FILE = "drops.csv"
 
@@ -122,7 +122,7 @@ def run_plan(plan: Plan, workers: Workers, out: Path | None, progress: bool) -> 
         path = out / DROPS_FILE if out else None
         results = collect(trials, workers, path, title if progress else None, remember)
         if out:
-            from mmwave_bench.report import write_report
+            from mmwave_bench.output.report import write_report
 
             write_report(out, results)
     return results

@@ -6,12 +6,12 @@ from pathlib import Path
 from PIL import Image
 
 from mmwave_baselines.policy import start_episode
-from mmwave_bench.collection import progress_bar
-from mmwave_bench.contenders import Contender, describe_error
+from mmwave_bench.contenders.naming import Contender, describe_error
+from mmwave_bench.execution.collection import progress_bar
 from mmwave_gym.config import Config
-from mmwave_gym.files import replacing
 from mmwave_gym.registry import SEQUENTIAL
 from mmwave_gym.rendering import Panel, draw_panels, pixels
+from mmwave_gym.support.atomic import replacing
 
 _SUFFIXES = (".png", ".pdf", ".svg", ".gif")
 _FRAME_MS = 250

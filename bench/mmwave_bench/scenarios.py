@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from mmwave_gym.config import Config, make_config, overridden
-from mmwave_gym.errors import unknown_name
 from mmwave_gym.seeds import TEST_SEED
+from mmwave_gym.support.errors import unknown_name
 
 
 class Suite(NamedTuple):

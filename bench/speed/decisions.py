@@ -13,8 +13,8 @@ from textbook import textbook_program
 from timing import Result, python, seconds
 
 from mmwave_baselines import make_policy, solve, upper_bound
-from mmwave_baselines.optimum import observed_problem
-from mmwave_baselines.solvers import Options, run
+from mmwave_baselines.bounds.formulation import observed_problem
+from mmwave_baselines.bounds.solvers import Options, run
 from mmwave_gym.registry import STATIC
 from mmwave_gym.seeds import TEST_SEED
 

@@ -11,8 +11,8 @@ import gymnasium as gym
 import numpy as np
 from timing import Result, python, seconds, side_by_side
 
-from mmwave_gym.errors import needs_extra
 from mmwave_gym.registry import MOBILITY, SEQUENTIAL, STATIC
+from mmwave_gym.support.errors import needs_extra
 
 _BATCH = 1024
 _ACTIONS = 128  # more than an episode of mobile-env has steps

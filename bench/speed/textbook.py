@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mmwave_baselines.formulation import Constraints, Formulation, Problem
-from mmwave_baselines.solvers import Program
+from mmwave_baselines.bounds.formulation import Constraints, Formulation, Problem
+from mmwave_baselines.bounds.solvers import Program
 
 
 def textbook_program(problem: Problem) -> Program:

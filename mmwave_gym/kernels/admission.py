@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from mmwave_gym.kernels.intrinsics import use_wide_vectors
 from mmwave_gym.kernels.jit import allocating_stage, hot_kernel, inline, stage
-from mmwave_gym.kernels.records import DropArrays, Flags, Floats, Floats32, Index, Ints, Rules
+from mmwave_gym.kernels.records import DropArrays, Rules
+from mmwave_gym.typing import Flags, Floats, Floats32, Index, Ints
 
 NONE = -1
 # Up to here, counting the smaller keys in vector registers beats a sort and its branches.

@@ -5,7 +5,8 @@ import numpy as np
 from mmwave_gym.kernels.elementary import bearing_deg
 from mmwave_gym.kernels.intrinsics import use_wide_vectors
 from mmwave_gym.kernels.jit import inline, stage
-from mmwave_gym.kernels.records import Antenna, Floats, Floats32, Ints
+from mmwave_gym.kernels.records import Antenna
+from mmwave_gym.typing import Floats, Floats32, Ints
 
 
 @inline

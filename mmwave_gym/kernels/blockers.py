@@ -9,7 +9,8 @@ from mmwave_gym.kernels.elementary import cos_sin
 from mmwave_gym.kernels.intrinsics import use_wide_vectors
 from mmwave_gym.kernels.jit import inline, kernel, stage
 from mmwave_gym.kernels.placement import shortest_m
-from mmwave_gym.kernels.records import Area, Flags, Floats
+from mmwave_gym.kernels.records import Area
+from mmwave_gym.typing import Flags, Floats
 
 MIN_SIDE_M, MAX_SIDE_M = 5.0, 50.0
 _REACH_M = MAX_SIDE_M / math.sqrt(2)

@@ -14,7 +14,8 @@ from mmwave_gym.kernels.draws import FIELD, normals_and_uniform, split, uniform
 from mmwave_gym.kernels.elementary import cos_sin
 from mmwave_gym.kernels.intrinsics import fma, use_wide_vectors
 from mmwave_gym.kernels.jit import hot_kernel
-from mmwave_gym.kernels.records import Area, Floats
+from mmwave_gym.kernels.records import Area
+from mmwave_gym.typing import Floats
 
 # 3GPP TR 38.901, UMi: LOS shadowing, NLOS shadowing, LOS state.
 DECORRELATION_M = (10.0, 13.0, 50.0)

@@ -14,7 +14,8 @@ from mmwave_gym.kernels.intrinsics import use_wide_vectors
 from mmwave_gym.kernels.jit import allocating_stage, hot_kernel, inline, kernel, stage
 from mmwave_gym.kernels.path_loss import add_rain, draw_fading, mark_line_of_sight, path_loss
 from mmwave_gym.kernels.placement import link_vectors, place_users
-from mmwave_gym.kernels.records import DB_RANGE, DropArrays, Flags, Floats, Radio
+from mmwave_gym.kernels.records import DB_RANGE, DropArrays, Radio
+from mmwave_gym.typing import Flags, Floats
 
 # Links go through each stage in blocks, so that the scratch stays in cache in any size of drop.
 _BLOCK_LINKS = 1280

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mmwave_gym.kernels.jit import hot_kernel
-from mmwave_gym.kernels.records import Flags, Floats, Floats32, Ints
+from mmwave_gym.typing import Flags, Floats, Floats32, Ints
 
 
 @hot_kernel

@@ -7,7 +7,8 @@ beam, and through a side lobe if not.
 import numpy as np
 
 from mmwave_gym.kernels.jit import inline, stage
-from mmwave_gym.kernels.records import Floats, Index, Ints, Radio
+from mmwave_gym.kernels.records import Radio
+from mmwave_gym.typing import Floats, Index, Ints
 
 # With no more BSs than this on any channel, going through the pairs is faster than keeping sums.
 _FEW = 4

@@ -9,7 +9,8 @@ from mmwave_gym.kernels.draws import MOTION, normals_and_uniform, poisson, split
 from mmwave_gym.kernels.elementary import cos_sin
 from mmwave_gym.kernels.jit import hot_kernel, inline, stage
 from mmwave_gym.kernels.placement import anywhere, place_users, shortest_m
-from mmwave_gym.kernels.records import Area, Flags, Floats
+from mmwave_gym.kernels.records import Area
+from mmwave_gym.typing import Flags, Floats
 
 # Gauss-Markov: standard deviation of each velocity component, as a share of the speed.
 _VELOCITY_SPREAD = 0.3

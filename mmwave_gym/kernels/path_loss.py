@@ -8,7 +8,8 @@ from mmwave_gym.kernels.draws import FADING, normals_and_uniform, split
 from mmwave_gym.kernels.elementary import divide, exp, log, sqrt
 from mmwave_gym.kernels.intrinsics import use_wide_vectors
 from mmwave_gym.kernels.jit import inline, stage
-from mmwave_gym.kernels.records import Flags, Floats, Propagation
+from mmwave_gym.kernels.records import Propagation
+from mmwave_gym.typing import Flags, Floats
 
 _LOG10_SQRT_E = 0.5 / math.log(10)
 

@@ -9,12 +9,7 @@ from numpy.typing import NDArray
 
 from mmwave_gym.config import Config
 from mmwave_gym.layout import site_channels, site_positions_m
-
-Floats = NDArray[np.float64]
-Floats32 = NDArray[np.float32]
-Ints = NDArray[np.int32]
-Flags = NDArray[np.int8]
-Index = int | np.uint32  # unsigned ones spare numba its check for negative indices
+from mmwave_gym.typing import Flags, Floats, Floats32, Ints
 
 DB_RANGE = (-100.0, 150.0)
 

@@ -9,7 +9,8 @@ from mmwave_gym.kernels.admission import Association, admit, clear, new_associat
 from mmwave_gym.kernels.elementary import LN_2, from_db, log
 from mmwave_gym.kernels.interference import link_interference
 from mmwave_gym.kernels.jit import hot_kernel, stage
-from mmwave_gym.kernels.records import DropArrays, Flags, Floats, Floats32, Ints, Radio
+from mmwave_gym.kernels.records import DropArrays, Radio
+from mmwave_gym.typing import Flags, Floats, Floats32, Ints
 
 METRICS = (
     "objective_mbps",

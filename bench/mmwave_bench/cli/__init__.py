@@ -13,7 +13,7 @@ from mmwave_bench.cli.paper import calibrate, reproduce
 from mmwave_bench.cli.render import render
 from mmwave_bench.cli.train import train
 from mmwave_gym import __version__
-from mmwave_gym.errors import SolverError
+from mmwave_gym.support.errors import SolverError
 
 app = typer.Typer(
     help="Benchmark and train user-association policies for mmWave networks.",

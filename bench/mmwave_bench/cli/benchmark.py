@@ -65,10 +65,10 @@ def benchmark(
 ) -> None:
     """Compare policies on the same drops."""
     from mmwave_bench.comparison import make_plan, run_plan
-    from mmwave_bench.formats import bound_note, print_summary
+    from mmwave_bench.execution.workers import Workers
     from mmwave_bench.inputs.config_files import parse_assignment
+    from mmwave_bench.output.formats import bound_note, print_summary
     from mmwave_bench.summary import failures, summarize
-    from mmwave_bench.workers import Workers
 
     workers = Workers(jobs, scheduler)
     fields = options.fields_of(preset, settings, config, sites, users)

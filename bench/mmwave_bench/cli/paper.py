@@ -33,9 +33,9 @@ def reproduce(
     scheduler: options.Scheduler = None,
 ) -> None:
     """Redo Figures 2 to 8 of the BEAM-ALIGN paper, and compare with its values."""
-    from mmwave_bench.formats import print_table
+    from mmwave_bench.execution.workers import Workers
+    from mmwave_bench.output.formats import print_table
     from mmwave_bench.paper import experiments, reproduction
-    from mmwave_bench.workers import Workers
     from mmwave_gym.config import Config
 
     network = Config(**options.fields_of(preset, settings, config))
@@ -61,7 +61,7 @@ def calibrate(
 ) -> None:
     """Derive BEAM-ALIGN's threshold for a network from its optimum."""
     from mmwave_baselines import calibrate_threshold
-    from mmwave_bench.collection import progress_bar
+    from mmwave_bench.execution.collection import progress_bar
     from mmwave_gym.config import Config
 
     network = Config(**options.fields_of(preset, settings, config, sites, users))

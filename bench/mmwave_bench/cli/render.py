@@ -6,8 +6,8 @@ from typing import Annotated
 from typer import Option, echo
 
 from mmwave_bench.cli import options
-from mmwave_gym.errors import unknown_name
 from mmwave_gym.registry import MOBILITY, SEQUENTIAL, STATIC
+from mmwave_gym.support.errors import unknown_name
 
 _DEFAULT_POLICIES = {
     STATIC: ["sinr-1", "beam-align", "optimal"],
@@ -36,7 +36,7 @@ def render(
 ) -> None:
     """Draw policies side by side on one drop."""
     from mmwave_bench import pictures
-    from mmwave_bench.contenders import contenders_of
+    from mmwave_bench.contenders.naming import contenders_of
     from mmwave_gym.config import Config
 
     if env not in _DEFAULT_POLICIES:

@@ -75,4 +75,4 @@ def train(
 
     given = {name: value for name, value in chosen.items() if value is not None}
     mmwave_agents.train(mmwave_agents.Recipe(env_id=env, seed=seed, **given), out)
-    echo(out / mmwave_agents.agents.AGENT_FILE)
+    echo(out / mmwave_agents.saved.AGENT_FILE)

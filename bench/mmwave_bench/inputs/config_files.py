@@ -11,7 +11,7 @@ import yaml
 
 from mmwave_bench.inputs.text import read_text, require_decoded
 from mmwave_gym.config import Config
-from mmwave_gym.errors import unknown_name
+from mmwave_gym.support.errors import unknown_name
 
 _FORMAT_VERSION = 1
 

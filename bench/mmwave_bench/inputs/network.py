@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mmwave_bench.inputs.tables import Table, read_table
-from mmwave_gym.kernels.records import Floats
+from mmwave_gym.typing import Floats
 
 # The area reaches this far beyond the outermost point: half the paper's site distance.
 _MARGIN_M = 100.0

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from mmwave_baselines import mohho_power_control, solve
-from mmwave_bench.collection import chunks, collect
-from mmwave_bench.contenders import contenders_of
+from mmwave_bench.contenders.naming import contenders_of
+from mmwave_bench.execution.collection import chunks, collect
+from mmwave_bench.execution.trials import Trial
+from mmwave_bench.execution.workers import Row, Task, Workers
 from mmwave_bench.summary import failures
-from mmwave_bench.trials import Trial
-from mmwave_bench.workers import Row, Task, Workers
 from mmwave_gym.config import PRESETS, Config
-from mmwave_gym.env import MmWaveUAEnv
+from mmwave_gym.envs.static import MmWaveUAEnv
 from mmwave_gym.layout import shortest_vectors_m, site_positions_m
 from mmwave_gym.registry import STATIC
 

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from mmwave_bench.output.plots import error_bars, styles, tidy
 from mmwave_bench.paper.analysis import MOHHO_METRICS, SERVICE
-from mmwave_bench.plots import error_bars, styles, tidy
-from mmwave_gym.palette import BLUE, VERMILION
+from mmwave_gym.support.palette import BLUE, VERMILION
 
 # A two-column page.
 _WIDTH_INCHES = 7.2

@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from mmwave_bench.escaping import csv_text
-from mmwave_bench.formats import markdown_table, number
+from mmwave_bench.execution.workers import Workers
+from mmwave_bench.output.escaping import csv_text
+from mmwave_bench.output.formats import markdown_table, number
+from mmwave_bench.output.plots import save_figure
 from mmwave_bench.paper import analysis, figures
 from mmwave_bench.paper.experiments import Effort, Experiments
-from mmwave_bench.plots import save_figure
-from mmwave_bench.workers import Workers
 from mmwave_gym.config import Config
-from mmwave_gym.files import write_text
-from mmwave_gym.runs import run_folder
+from mmwave_gym.support.atomic import write_text
+from mmwave_gym.support.run_folder import run_folder
 
 _COMPARISON = "comparison.csv"
 FIGURES: dict[int, tuple[Callable[[Experiments], analysis.Findings], Callable[..., Figure]]] = {

@@ -1,0 +1,133 @@
+"""Trained networks as policies, and saving and loading them."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import torch
+from gymnasium.spaces import Discrete
+from pydantic import BaseModel, Field, ValidationError
+from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
+from torch import nn
+
+from mmwave_agents.archive import Arrays, read_archive, write_archive
+from mmwave_agents.graph.choices import weights_of
+from mmwave_agents.graph.features import observed_graph
+from mmwave_agents.graph.message_passing import GraphNetwork
+from mmwave_agents.policy import GraphPolicy
+from mmwave_baselines.policy import Policy, Predictor, config_of
+from mmwave_baselines.registry import is_sequential
+from mmwave_gym.envs.sequential import bs_features, observation_box
+from mmwave_gym.spaces import Observation
+from mmwave_gym.typing import Floats32
+
+AGENT_FILE = "agent.npz"
+PRETRAINED = Path(__file__).parent / "weights" / "pretrained.npz"
+
+Width = Annotated[int, Field(ge=1, le=1024)]
+Layers = Annotated[int, Field(ge=1, le=32)]
+
+
+class Architecture(BaseModel):
+    """`num_bs` is set for the sequential MLP, whose input size depends on it."""
+
+    kind: Literal["graph", "sequential-mlp"]
+    width: Width
+    layers: Layers
+    num_bs: Annotated[int, Field(ge=1, le=10_000)] | None = None
+
+    def build(self) -> nn.Module:
+        if self.kind == "graph":
+            return GraphNetwork(self.width, self.layers)
+        sites = self.num_bs or 1
+        spaces = observation_box(sites), Discrete(sites + 1)
+        return MaskableActorCriticPolicy(
+            *spaces, lambda _: 0.0, net_arch=[self.width] * self.layers
+        )
+
+
+class GraphAgent(Policy):
+    """Plays the network's likeliest association."""
+
+    def __init__(self, env: Any, network: nn.Module) -> None:
+        super().__init__(env)
+        self.network = network
+
+    def weights(self, observations: Observation) -> Floats32:
+        graph = observed_graph(self.config, observations)
+        with torch.inference_mode():
+            return weights_of(graph, self.network(graph)[0].mode())
+
+
+class SequentialAgent(Predictor):
+    """Plays the MLP's likeliest legal action."""
+
+    def __init__(self, network: Any) -> None:
+        self.network = network
+
+    def __call__(self, observation: Floats32) -> Any:
+        legal = np.insert(bs_features(observation)["legal"] > 0, 0, True, axis=-1)
+        with torch.inference_mode():
+            hidden = self.network.mlp_extractor.forward_actor(torch.tensor(observation))
+            logits = self.network.action_net(hidden).numpy()
+        return np.where(legal, logits, -np.inf).argmax(axis=-1)
+
+
+def agent_for(env: Any, network: nn.Module) -> Predictor:
+    return (
+        GraphAgent(env, network) if isinstance(network, GraphNetwork) else SequentialAgent(network)
+    )
+
+
+def weight_arrays(network: nn.Module) -> Arrays:
+    return {f"weights/{name}": tensor.numpy() for name, tensor in network.state_dict().items()}
+
+
+def load_weights(network: nn.Module, arrays: Arrays, path: Path) -> None:
+    try:
+        weights = {name: torch.tensor(arrays[f"weights/{name}"]) for name in network.state_dict()}
+        network.load_state_dict(weights)
+    except (KeyError, RuntimeError, TypeError, ValueError) as error:
+        raise ValueError(f"{path} is damaged: its weights do not fit its architecture") from error
+    if not all(tensor.isfinite().all() for tensor in weights.values()):
+        raise ValueError(f"{path} is damaged: its weights contain NaN or infinity")
+
+
+def write_agent(path: Path, architecture: Architecture, network: nn.Module, **notes: Any) -> None:
+    header = {"architecture": architecture.model_dump(exclude_none=True), **notes}
+    write_archive(path, "agent", header, weight_arrays(network))
+
+
+def save_agent(model: Any, path: str | Path) -> None:
+    """Save a Stable-Baselines3 model that uses `GraphPolicy`, or that policy, without pickle."""
+    policy = getattr(model, "policy", model)
+    if not isinstance(policy, GraphPolicy):
+        raise ValueError(f"save_agent saves a GraphPolicy, not {type(policy).__name__}")
+    architecture = Architecture(kind="graph", **policy.network.architecture)
+    write_agent(Path(path).expanduser(), architecture, policy.network)
+
+
+def agent_path(source: str | Path) -> Path:
+    path = PRETRAINED if source == "pretrained" else Path(source).expanduser()
+    return path / AGENT_FILE if path.is_dir() else path
+
+
+def load_agent(source: str | Path, env: Any) -> Predictor:
+    """A policy for `env` from "pretrained", an agent file, or the folder of a training run."""
+    path = agent_path(source)
+    header, arrays = read_archive(path, "agent")
+    try:
+        architecture = Architecture.model_validate(header.get("architecture"))
+    except ValidationError as error:
+        raise ValueError(f"{path} is damaged: its header has no valid architecture") from error
+    if hasattr(env, "possible_agents") or is_sequential(env) != (architecture.kind != "graph"):
+        home = "MmWaveUA-v0 and MmWaveUAMobility-v0"
+        home = home if architecture.kind == "graph" else "MmWaveUASequential-v0"
+        raise ValueError(f"the agent {str(source)!r} runs on {home} only")
+    sites = config_of(env).num_bs
+    if architecture.num_bs not in (None, sites):
+        raise ValueError(f"{path} is for {architecture.num_bs} BSs, and this network has {sites}")
+    with torch.random.fork_rng(devices=[]):  # initial weights must not use up the caller's draws
+        network = architecture.build()
+    load_weights(network, arrays, path)
+    return agent_for(env, network)

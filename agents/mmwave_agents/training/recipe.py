@@ -1,0 +1,85 @@
+"""Everything that decides the result of a training run."""
+
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from mmwave_agents.policy import DEFAULT_LAYERS, DEFAULT_WIDTH
+from mmwave_agents.saved import Architecture, Layers, Width
+from mmwave_gym.config import Config, Count, explain
+from mmwave_gym.registry import MOBILITY, SEQUENTIAL, STATIC
+from mmwave_gym.seeds import VALIDATION_SEED
+from mmwave_gym.support.errors import unknown_name
+
+_DEFAULTS: dict[str, dict[str, Any]] = {
+    STATIC: {"steps": 60_000},
+    MOBILITY: {"steps": 60_000},
+    SEQUENTIAL: {"steps": 1_500_000, "width": 64},
+}
+# Leaves room above a stream's first seed for all the drops that it takes.
+_LAST_FIRST_SEED = VALIDATION_SEED - 100_000_000
+
+
+class Recipe(BaseModel):
+    """How to train. `steps` and `width` have a default for each environment.
+
+    Attributes:
+        env_id: the environment.
+        config: its network.
+        user_counts: to train on in turn, in place of the configuration's.
+        method: "ppo", "imitation" of the MILP, or "imitation+ppo".
+        seed: decides the initial weights, the training drops and the exploration.
+        steps: PPO's environment steps.
+        baseline: the policy that PPO's reward is measured against. Not used when sequential.
+        drops: MILP solutions to imitate, over all user counts.
+        epochs: passes over them.
+        width: size of the network's hidden states.
+        layers: rounds of message passing, or hidden layers of the sequential MLP.
+        validation_drops: drops, or slots under mobility, for each point of the learning curve.
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    env_id: str = STATIC
+    config: Config = Config()
+    user_counts: tuple[Count, ...] = ()
+    method: Literal["ppo", "imitation", "imitation+ppo"] = "ppo"
+    seed: Annotated[int, Field(ge=0)] = 0
+    steps: Annotated[int, Field(ge=1)] = 1
+    baseline: str = "beam-align"
+    drops: Count = 2000
+    epochs: Count = 10
+    width: Width = DEFAULT_WIDTH
+    layers: Layers = DEFAULT_LAYERS
+    validation_drops: Count = 100
+
+    def __init__(self, /, **fields: Any) -> None:
+        env_id = fields.get("env_id", STATIC)
+        if env_id not in _DEFAULTS:
+            raise unknown_name("environment", env_id, _DEFAULTS)
+        for name in fields:
+            if name not in Recipe.model_fields:
+                raise unknown_name("recipe field", name, Recipe.model_fields)
+        try:
+            super().__init__(**(_DEFAULTS[env_id] | fields))
+        except ValidationError as error:
+            raise ValueError(explain(error)) from None
+        if env_id == SEQUENTIAL and self.method != "ppo":
+            raise ValueError(f'{SEQUENTIAL} trains with method="ppo" only')
+
+    @property
+    def configs(self) -> list[Config]:
+        return [self.config.replace(num_users=users) for users in self.user_counts] or [self.config]
+
+    @property
+    def architecture(self) -> Architecture:
+        size = {"width": self.width, "layers": self.layers}
+        if self.env_id == SEQUENTIAL:
+            return Architecture(kind="sequential-mlp", num_bs=self.config.num_bs, **size)
+        return Architecture(kind="graph", **size)
+
+    def stream_seed(self, purpose: str, index: int = 0) -> int:
+        """A training seed. Each round has its own, so a resumed run repeats an unbroken one."""
+        entropy = np.random.SeedSequence([self.seed, index, *purpose.encode()])
+        return int(entropy.generate_state(1)[0]) % _LAST_FIRST_SEED

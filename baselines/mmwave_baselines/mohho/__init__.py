@@ -1,0 +1,5 @@
+"""Multi-objective Harris hawks optimisation."""
+
+from mmwave_gym.support.moved import old_names
+
+__getattr__ = old_names(__name__)

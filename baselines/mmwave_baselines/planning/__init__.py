@@ -1,0 +1,1 @@
+"""Ways to build an association, shared by policies and bounds."""

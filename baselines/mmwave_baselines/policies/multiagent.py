@@ -1,0 +1,24 @@
+"""Policies for one agent of the PettingZoo environment."""
+
+from typing import Any
+
+import numpy as np
+
+from mmwave_baselines.policy import Policy, Predictor
+from mmwave_gym.model.actions import BinaryActions, SingleActions
+from mmwave_gym.spaces import Observation
+
+
+class LocalPolicy(Predictor):
+    """Apply a rule that treats each user alone to a single user's observation."""
+
+    def __init__(self, rule: Policy) -> None:
+        self.rule = rule
+
+    def __call__(self, observation: Observation) -> Any:
+        rule = self.rule
+        row = observation | {"action_mask": observation["eligible"]}
+        weights = rule.weights(row)
+        if isinstance(rule._actions, SingleActions):
+            return rule._encode(weights, row)[()]
+        return weights.astype(np.int8 if isinstance(rule._actions, BinaryActions) else np.float32)

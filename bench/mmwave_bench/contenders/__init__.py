@@ -1,0 +1,5 @@
+"""The policies that users name."""
+
+from mmwave_gym.support.moved import old_names
+
+__getattr__ = old_names(__name__)

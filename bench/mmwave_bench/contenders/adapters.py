@@ -1,0 +1,90 @@
+"""Calling users' functions and Stable-Baselines3 models the way we call our own policies."""
+
+import inspect
+import json
+import zipfile
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.spaces import Box, Dict, MultiBinary, MultiDiscrete
+
+from mmwave_baselines.policy import Policy, Predictor, config_of, start_episode
+from mmwave_gym.support.errors import needs_extra
+from mmwave_gym.wrappers import ScaledObservation
+
+_MODE_OF_SPACE = {MultiBinary: "binary", MultiDiscrete: "single"}
+
+
+def adapt(
+    target: Any, parameters: dict[str, Any], make_env: Callable[..., gym.Env]
+) -> tuple[gym.Env, Callable[..., Any]]:
+    """An environment with the spaces that `target` was made for, and `target` as a function."""
+    space = (
+        target._actions.space()
+        if isinstance(target, Policy)
+        else getattr(target, "action_space", None)
+    )
+    mode = _MODE_OF_SPACE.get(type(space))
+    env = make_env(action_mode=mode) if mode else make_env()
+    flat = isinstance(getattr(target, "observation_space", None), Box)
+    if flat and isinstance(env.observation_space, Dict):
+        env = ScaledObservation(env)
+    if isinstance(target, Policy) and target._made_for != config_of(env):
+        raise ValueError("it was built for another configuration: pass its name or its class")
+    if hasattr(target, "predict") and not isinstance(target, Predictor):
+        return env, _Predicting(target, env, parameters)
+    if not callable(target):
+        raise ValueError(f"{target!r:.60} is neither a function nor an object with predict")
+    return env, partial(target, **parameters) if parameters else target
+
+
+class _Predicting:
+    """Calls `predict` with those of Stable-Baselines3's arguments that it takes."""
+
+    def __init__(self, model: Any, env: gym.Env, parameters: dict[str, Any]) -> None:
+        self._model, self._env, self._parameters = model, env, parameters
+        self._accepted = inspect.signature(model.predict).parameters
+        self._state, self._starting = None, True
+
+    def seed(self, seed: int) -> None:
+        self._state, self._starting = None, True
+        start_episode(self._model, seed)
+
+    def __call__(self, observation: Any) -> Any:
+        offered = {
+            "state": self._state,
+            "episode_start": np.array([self._starting]),
+            "deterministic": True,
+        }
+        keywords = {name: value for name, value in offered.items() if name in self._accepted}
+        if "action_masks" in self._accepted:
+            keywords["action_masks"] = self._env.get_wrapper_attr("action_masks")()
+        action = self._model.predict(observation, **keywords | self._parameters)
+        self._starting = False
+        if isinstance(action, tuple) and len(action) == 2:
+            action, self._state = action
+        return action
+
+
+def load_pickled_model(path: str) -> Any:
+    """A Stable-Baselines3 zip, by the algorithm that its policy belongs to. Runs its code."""
+    with needs_extra("agents"):
+        import sb3_contrib
+        import stable_baselines3 as sb3
+    with zipfile.ZipFile(path) as archive:
+        module = json.loads(archive.read("data"))["policy_class"].get("__module__", "")
+    algorithms: dict[str, Any] = {
+        "maskable": sb3_contrib.MaskablePPO,
+        "recurrent": sb3_contrib.RecurrentPPO,
+        "sac": sb3.SAC,
+        "td3": sb3.TD3,
+        "dqn": sb3.DQN,
+    }
+    # PPO also loads A2C's policies.
+    algorithm = next(
+        (algorithms[part] for part in module.split(".") if part in algorithms), sb3.PPO
+    )
+    return algorithm.load(path, device="cpu")

@@ -1,0 +1,189 @@
+"""From what a user names as a policy to something that any worker can build and call."""
+
+import copy
+import importlib
+import inspect
+import re
+import sys
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import gymnasium as gym
+
+from mmwave_baselines.registry import make_policy, policy_names
+from mmwave_bench.contenders.adapters import adapt, load_pickled_model
+from mmwave_bench.contenders.digests import file_digest, module_digest, object_digest
+from mmwave_bench.inputs.config_files import parse_settings
+from mmwave_gym.config import Config
+from mmwave_gym.support.errors import unknown_name
+
+_PARAMETERS = re.compile(r":(?=\s*\w+\s*=)")
+_NEXT_PARAMETER = re.compile(r",(?=\s*\w+\s*=)")
+_LABEL = re.compile(r"([^:=]+)=(.+)")
+
+
+@dataclass(frozen=True)
+class Contender:
+    """A named policy.
+
+    Attributes:
+        kind: "reference", "agent", "pickle", "file", "module" or "object".
+        source: its name, its path or the object itself.
+        attribute: the name to take from a file or module.
+        digest: of the file behind it, so that changed code or weights make a different run.
+    """
+
+    label: str
+    kind: str
+    source: Any
+    attribute: str = ""
+    parameters: dict[str, Any] = field(default_factory=dict)
+    digest: str = ""
+
+    def describe(self) -> dict[str, Any]:
+        """What identifies it in a run's metadata; no path, so that folders can move."""
+        if self.kind == "object":
+            named = self.source if hasattr(self.source, "__qualname__") else type(self.source)
+            source, digest = named.__qualname__, object_digest(self.source)
+        else:
+            source, digest = Path(self.source).name, self.digest
+        where = f"{source}:{self.attribute}" if self.attribute else source
+        return {"kind": self.kind, "source": where, "parameters": self.parameters, "sha256": digest}
+
+    def build(self, env_id: str, config: Config) -> tuple[gym.Env, Callable[..., Any]]:
+        """An environment in the form that the policy expects, and the policy."""
+
+        def make_env(**arguments: Any) -> gym.Env:
+            return gym.make(env_id, config=config, disable_env_checker=True, **arguments)
+
+        env = make_env()
+        if self.kind == "reference":
+            return env, make_policy(self.source, env, **self.parameters)
+        if self.kind in ("agent", "pickle") and self.parameters:
+            raise ValueError(f"the saved agent {self.label!r} takes no parameters")
+        if self.kind in ("agent", "pickle", "file") and file_digest(self.source) != self.digest:
+            raise ValueError(
+                f"{self.source} has changed since the run began, or differs on a worker"
+            )
+        if self.kind == "agent":
+            from mmwave_agents import load_agent
+
+            return env, load_agent(self.source, env)
+        try:
+            target = self._target()
+            if not inspect.isclass(target):
+                return adapt(target, self.parameters, make_env)
+            factory: Callable[..., Any] = target
+            return adapt(factory(env, **self.parameters), {}, make_env)
+        except (Exception, SystemExit) as error:  # users' code may raise anything
+            raise ValueError(
+                f"cannot load policy {self.label!r}: {describe_error(error)}"
+            ) from error
+
+    def _target(self) -> Any:
+        if self.kind == "object":
+            # A copy, as a worker would get. Stable-Baselines3 models are large and stateless.
+            with suppress(TypeError, RuntimeError):
+                return self.source if hasattr(self.source, "learn") else copy.deepcopy(self.source)
+            return self.source
+        if self.kind == "pickle":
+            return load_pickled_model(self.source)
+        if self.kind == "file":
+            module = _import_file(Path(self.source), self.digest)
+        else:
+            module = importlib.import_module(self.source)
+        if not hasattr(module, self.attribute):
+            raise unknown_name("name", self.attribute, (n for n in dir(module) if n[0] != "_"))
+        return getattr(module, self.attribute)
+
+
+def describe_error(error: BaseException) -> str:
+    return " ".join(f"{type(error).__name__}: {error}".split())
+
+
+def contenders_of(policies: Any, allow_pickle: bool) -> list[Contender]:
+    """Contenders from one policy, a list of them, or a mapping from labels to them."""
+    labelled: Iterable[tuple[str | None, Any]]
+    if isinstance(policies, Mapping):
+        labelled = ((str(label), policy) for label, policy in policies.items())
+    else:
+        several = isinstance(policies, Iterable) and not isinstance(policies, str)
+        listed = policies if several else [policies]
+        labelled = ((None, policy) for policy in listed)
+    contenders: dict[str, Contender] = {}
+    for label, policy in labelled:
+        if isinstance(policy, str | Path):
+            contender = _parse(str(policy), label, allow_pickle)
+        else:
+            own_name = str(getattr(policy, "__name__", type(policy).__name__))
+            contender = Contender(label or own_name, "object", policy)
+        if not contender.label.strip() or not contender.label.isprintable():
+            raise ValueError(f"a policy's name must be printable text, got {contender.label!r}")
+        if contender.label in contenders:
+            raise ValueError(f"two policies are named {contender.label!r}: write LABEL=POLICY")
+        contenders[contender.label] = contender
+    if not contenders:
+        raise ValueError("there is no policy to compare")
+    return list(contenders.values())
+
+
+def _exists(text: str) -> bool:
+    try:
+        return Path(text).expanduser().exists()
+    except OSError:  # too long to be a path
+        return False
+
+
+def _parse(text: str, label: str | None, allow_pickle: bool) -> Contender:
+    """[LABEL=]SOURCE[:NAME][:key=value,...]"""
+    labelled = _LABEL.fullmatch(text)
+    if label is None and labelled and not _exists(text.split(":")[0]):
+        label, text = labelled.groups()
+    label = label or text
+    source, *rest = _PARAMETERS.split(text, maxsplit=1)
+    parameters = parse_settings(_NEXT_PARAMETER.split(rest[0])) if rest else {}
+    if source in policy_names():
+        return Contender(label, "reference", source, parameters=parameters)
+
+    place, _, attribute = source.rpartition(":")
+    if place.endswith(".py"):
+        path = str(Path(place).expanduser().resolve())
+        return Contender(label, "file", path, attribute, parameters, file_digest(path))
+    if attribute.isidentifier() and all(part.isidentifier() for part in place.split(".")):
+        return Contender(label, "module", place, attribute, parameters, module_digest(place))
+    if source.endswith(".py"):
+        raise ValueError(f"say which function or class of {source} to use: {source}:NAME")
+    if source.endswith(".zip"):
+        if not allow_pickle:
+            raise ValueError(
+                f"{source} is a Stable-Baselines3 zip, a pickle that can run any code when loaded. "
+                "If you trust it, add --allow-pickle (allow_pickle=True in Python)."
+            )
+        path = str(Path(source).expanduser().resolve())
+        return Contender(label, "pickle", path, "", parameters, file_digest(path))
+    if source == "pretrained" or _exists(source) or Path(source).suffix or "/" in source:
+        from mmwave_agents.saved import agent_path
+
+        path = str(agent_path(source).resolve())
+        return Contender(label, "agent", path, "", parameters, file_digest(path))
+    raise unknown_name("policy", source, [*policy_names(), "pretrained"])
+
+
+def _import_file(path: Path, digest: str) -> ModuleType:
+    name = f"mmwave_policy_{digest[:16]}"
+    if name not in sys.modules:
+        if str(path.parent) not in sys.path:
+            sys.path.append(str(path.parent))  # as for a script: its neighbours can be imported
+        module = sys.modules[name] = ModuleType(name)
+        module.__file__ = str(path)
+        try:
+            # Not through importlib, whose bytecode cache misses an edit made within a second.
+            exec(compile(path.read_bytes(), path, "exec"), module.__dict__)
+        except BaseException:
+            del sys.modules[name]
+            raise
+    return sys.modules[name]

@@ -1,0 +1,1 @@
+"""Running a comparison: its jobs, its workers and its cache."""

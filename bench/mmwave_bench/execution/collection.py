@@ -1,0 +1,90 @@
+"""Gathering tasks' rows into one table, saved as it grows so that a killed run can resume."""
+
+import time
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from pathlib import Path
+
+import pandas as pd
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+
+from mmwave_bench.execution.workers import Row, Task, Workers
+from mmwave_bench.output.escaping import csv_text, read_csv
+from mmwave_gym.support.atomic import write_text
+
+_SAVE_EVERY_S = 1.0
+_MAX_TIME_SAVING = 0.02
+
+
+def chunks(first_seed: int, drops: int, size: int) -> list[range]:
+    seeds = range(first_seed, first_seed + drops)
+    return [seeds[start : start + size] for start in range(0, drops, size)]
+
+
+def progress_bar(shown: bool) -> Progress:
+    columns = *Progress.get_default_columns(), MofNCompleteColumn()
+    return Progress(
+        *columns, console=Console(stderr=True), disable=not shown, redirect_stdout=False
+    )
+
+
+def collect(
+    tasks: Sequence[Task],
+    workers: Workers,
+    path: Path | None = None,
+    title: str | None = None,
+    on_rows: Callable[[list[Row]], None] | None = None,
+) -> pd.DataFrame:
+    """The rows of all tasks, in the tasks' order. A `title` turns the progress bar on.
+
+    The file at `path` is replaced whole and only ever holds whole tasks, so the tasks found in it
+    can be skipped.
+    """
+    done = _saved_rows(tasks, path) if path and path.exists() else {}
+    waiting = [number for number in range(len(tasks)) if number not in done]
+
+    def table() -> pd.DataFrame:
+        return pd.DataFrame([row for number in sorted(done) for row in done[number]])
+
+    def save() -> None:
+        if path and any(done.values()):
+            write_text(path, csv_text(table()))
+
+    save_at = 0.0
+    with (
+        progress_bar(bool(title)) as bar,
+        closing(workers.run([tasks[n] for n in waiting])) as results,
+    ):
+        total, resumed = (
+            sum(len(tasks[n].seeds) for n in part) for part in (range(len(tasks)), done)
+        )
+        if title and resumed:
+            bar.console.print(f"{title.strip()}: reusing {resumed} from {path}", markup=False)
+        counter = bar.add_task(title or "", total=total, completed=resumed)
+        try:
+            for index, rows in results:
+                done[waiting[index]] = rows
+                if on_rows:
+                    on_rows(rows)
+                bar.advance(counter, len(tasks[waiting[index]].seeds))
+                if (started := time.monotonic()) >= save_at:
+                    save()
+                    took_s = time.monotonic() - started
+                    save_at = started + max(_SAVE_EVERY_S, took_s / _MAX_TIME_SAVING)
+        finally:
+            if waiting:
+                save()
+    return table()
+
+
+def _saved_rows(tasks: Sequence[Task], path: Path) -> dict[int, list[Row]]:
+    task_of = {(task.scenario, seed): n for n, task in enumerate(tasks) for seed in task.seeds}
+    saved: dict[int, list[Row]] = {}
+    for record in read_csv(path).to_dict("records"):
+        row = {str(column): value for column, value in record.items()}
+        if (row["scenario"], row["seed"]) not in task_of:
+            raise ValueError(f"{path} has a row from another run: {row['scenario']}, {row['seed']}")
+        saved.setdefault(task_of[row["scenario"], row["seed"]], []).append(row)
+    # Rows that someone deleted, to retry a failure perhaps, are made again with their task.
+    return {number: rows for number, rows in saved.items() if tasks[number].is_whole(rows)}

@@ -1,0 +1,81 @@
+"""The files that a finished comparison leaves: summary, plots and a self-contained HTML page."""
+
+import base64
+import json
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+
+from mmwave_bench.output.escaping import csv_text
+from mmwave_bench.output.formats import bound_note, displayed
+from mmwave_bench.output.plots import reward_bars, save_figure, share_lines
+from mmwave_bench.summary import failures, summarize
+from mmwave_gym.config import Config
+from mmwave_gym.envs.static import MmWaveUAEnv
+from mmwave_gym.layout import site_channels, site_positions_m
+from mmwave_gym.rendering import Panel, draw_panels
+from mmwave_gym.support.atomic import write_text
+from mmwave_gym.support.run_folder import read_manifest
+
+_MAX_VALUE_LENGTH = 80
+
+
+def write_report(folder: Path, results: pd.DataFrame) -> None:
+    manifest = read_manifest(folder, "benchmark")
+    run, summary = manifest["run"], summarize(results)
+    configs = {name: Config(**fields) for name, fields in run["scenarios"].items()}
+    write_text(folder / "summary.csv", csv_text(summary))
+
+    name, config = next(iter(configs.items()))
+    env = MmWaveUAEnv(config=config)
+    env.reset(seed=run["first_seed"])
+    figures = {"reward": ("Mean reward with 95% intervals.", reward_bars(summary))}
+    if len(configs) > 1:
+        figures["share"] = "Share of the optimum with 95% intervals.", share_lines(summary)
+    figures["network"] = "The first drop.", draw_panels([Panel(name, env.drop, None)])
+    pictures = []
+    for stem, (caption, figure) in figures.items():
+        save_figure(figure, folder / stem)
+        data = base64.b64encode((folder / f"{stem}.png").read_bytes()).decode()
+        pictures.append(
+            {"caption": caption, "data": data, "width": round(90 * figure.get_figwidth())}
+        )
+
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("mmwave_bench.output", "."), autoescape=True
+    )
+    page = templates.get_template("report.html.jinja").render(
+        run=run,
+        packages=manifest["packages"],
+        failures=failures(results),
+        note=bound_note(summary),
+        scenarios=[
+            {"name": label, "table": displayed(group), "changes": _changes(configs[str(label)])}
+            for label, group in summary.groupby("scenario", sort=False)
+        ],
+        pictures=pictures,
+        sites=_sites(config),
+    )
+    write_text(folder / "report.html", page)
+
+
+def _changes(config: Config) -> dict[str, str]:
+    """The preset, and the fields that differ from it."""
+    preset = Config(preset=config.preset).model_dump()
+    changes = {"preset": config.preset, "num_users": str(config.num_users)}
+    for name, value in config.model_dump().items():
+        if value != preset[name] and value is not None:
+            text = json.dumps(value, ensure_ascii=False)
+            changes[name] = text if len(text) <= _MAX_VALUE_LENGTH else f"({len(value)} entries)"
+    return changes
+
+
+def _sites(config: Config) -> list[tuple[Any, ...]]:
+    if config.bs_positions is None:
+        return []
+    names = config.bs_names or [str(index) for index in range(config.num_bs)]
+    return list(
+        zip(names, *site_positions_m(config).round(1).T, site_channels(config), strict=True)
+    )

@@ -1,0 +1,1 @@
+"""Channel models: from users to the losses of their links."""

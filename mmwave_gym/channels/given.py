@@ -1,0 +1,79 @@
+"""Reset options: measured positions and path losses in place of the random draw."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mmwave_gym.config import Config
+from mmwave_gym.support.errors import unknown_name
+from mmwave_gym.typing import Flags, Floats
+
+_OPTIONS = ("user_positions", "path_loss_db")
+
+
+class Given(NamedTuple):
+    """The parts of a drop that are not left to chance. Per-user arrays have `max_users` rows."""
+
+    positions_m: Floats | None = None  # (users, 2)
+    present: Flags | None = None  # (users,), given with the positions
+    path_loss_db: Floats | None = None  # (users, BSs)
+    fading: Floats | None = None  # (3, users, BSs): LOS and NLOS normals, LOS-state uniform
+
+
+_NOTHING = Given()
+
+
+def read_options(config: Config, options: Mapping[str, Any] | None) -> Given:
+    """Check the `options` of a reset, and merge them with the configuration's fixed users."""
+    options = options or {}
+    for name in options:
+        if name not in _OPTIONS:
+            raise unknown_name("reset option", name, _OPTIONS)
+    positions, path_loss = options.get("user_positions"), options.get("path_loss_db")
+    if positions is None:
+        positions = config.user_positions
+    if positions is None and path_loss is None:
+        return _NOTHING
+
+    users, positions_m, present, path_loss_db = config.max_users, None, None, None
+    if positions is not None:
+        positions_m = _numbers("user_positions", positions)
+        if config.user_count == "poisson" and positions_m.ndim == 2:
+            users = min(len(positions_m), users)
+        _check_shape("user_positions", positions_m, (users, 2), "users × 2")
+        if not np.isfinite(positions_m).all():
+            raise ValueError("user_positions contains NaN or infinity")
+        config.check_inside("user_positions", positions_m)
+        positions_m = _pad(positions_m, config.max_users)
+        present = (np.arange(config.max_users) < users).astype(np.int8)
+    if path_loss is not None:
+        if config.blocker_fraction:
+            raise ValueError(
+                "path_loss_db already decides which links are blocked: set blocker_fraction=0"
+            )
+        path_loss_db = _numbers("path_loss_db", path_loss)
+        _check_shape("path_loss_db", path_loss_db, (users, config.num_bs), "users × BSs")
+        if not (path_loss_db >= 0).all():
+            raise ValueError(
+                "path_loss_db contains NaN or a negative value: give losses, not gains, "
+                "and inf where there is no path"
+            )
+        path_loss_db = _pad(path_loss_db, config.max_users)
+    return Given(positions_m, present, path_loss_db)
+
+
+def _numbers(name: str, values: Any) -> Floats:
+    try:
+        return np.array(values, np.float64, order="C")
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be a rectangular array of numbers") from None
+
+
+def _check_shape(name: str, values: Floats, shape: tuple[int, int], meaning: str) -> None:
+    if values.shape != shape:
+        raise ValueError(f"{name} has shape {values.shape}, expected {shape} ({meaning})")
+
+
+def _pad(values: Floats, rows: int) -> Floats:
+    return values if len(values) == rows else np.pad(values, ((0, rows - len(values)), (0, 0)))

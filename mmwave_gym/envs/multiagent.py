@@ -1,0 +1,153 @@
+"""Every user as an agent, in PettingZoo's parallel API."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box, Dict, Discrete, MultiBinary, Space
+
+from mmwave_gym.envs.mobility import MmWaveUAMobilityEnv
+from mmwave_gym.envs.static import MmWaveUAEnv
+from mmwave_gym.model.actions import BinaryActions, SingleActions
+from mmwave_gym.spaces import Observation
+from mmwave_gym.support.errors import needs_extra, unknown_name
+from mmwave_gym.typing import Floats32
+from mmwave_gym.wrappers import ScaledObservation
+
+with needs_extra("multiagent"):
+    from pettingzoo import ParallelEnv
+
+_SHARING = ("shared", "individual")
+
+
+class MmWaveUAParallelEnv(ParallelEnv):
+    """Agent `user_i` sees row i of a central environment's observation and sends row i's action."""
+
+    metadata = MmWaveUAEnv.metadata | {"name": "mmwave_ua_v0", "is_parallelizable": True}
+
+    def __init__(self, central: MmWaveUAEnv, reward_sharing: str) -> None:
+        if reward_sharing not in _SHARING:
+            raise unknown_name("reward_sharing", reward_sharing, _SHARING)
+        if reward_sharing == "individual" and central.reward != "objective":
+            raise ValueError('reward_sharing="individual" splits reward="objective" only')
+        self.central, self.reward_sharing = central, reward_sharing
+        self.config, self.actions = central.config, central.actions
+        self.render_mode, self.action_mode = central.render_mode, central.action_mode
+        self.possible_agents = [f"user_{user}" for user in range(self.config.max_users)]
+        self.agents: list[str] = []
+        self.observation_spaces = {name: self._row_space() for name in self.possible_agents}
+        self.action_spaces = {name: self._request_space() for name in self.possible_agents}
+        self._scaled = ScaledObservation(central)
+        self.state_space = self._scaled.observation_space
+        self._observation: Observation | None = None
+
+    def observation_space(self, agent: str) -> Dict:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> Space[Any]:
+        return self.action_spaces[agent]
+
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[dict[str, Observation], dict[str, dict[str, float]]]:
+        # PettingZoo's own API test sends this placeholder and expects it to be ignored.
+        options = {name: value for name, value in (options or {}).items() if name != "options"}
+        observation, _ = self.central.reset(seed=seed, options=options)
+        self.agents = list(self.possible_agents)
+        return self._deal(observation), {name: {} for name in self.agents}
+
+    def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Any], ...]:
+        observation, reward, terminated, truncated, info = self.central.step(self._join(actions))
+        outcome, names = self.central.outcome, self.agents
+        assert outcome is not None
+        rates_mbps, satisfaction = outcome.user_rate_mbps, outcome.user_satisfaction
+        rewards = np.full(len(names), reward)
+        if self.reward_sharing == "individual":
+            penalty_mbps = self.config.penalty_mbps * (outcome.present - satisfaction)
+            rewards = (rates_mbps - penalty_mbps) / 1000
+        infos = {
+            name: info | {"user_rate_mbps": rate_mbps, "user_satisfaction": satisfied}
+            for name, rate_mbps, satisfied in zip(
+                names, rates_mbps.tolist(), satisfaction.tolist(), strict=True
+            )
+        }
+        if terminated or truncated:
+            self.agents = []
+        return (
+            self._deal(observation),
+            dict(zip(names, rewards.tolist(), strict=True)),
+            dict.fromkeys(names, terminated),
+            dict.fromkeys(names, truncated),
+            infos,
+        )
+
+    def state(self) -> Floats32:
+        """The central observation, scaled and flat, for centralised critics."""
+        if self._observation is None:
+            raise RuntimeError("there is no state yet: call env.reset() first")
+        return self._scaled.observation(self._observation)
+
+    def render(self) -> Any:
+        return self.central.render()
+
+    def close(self) -> None:
+        self.central.close()
+
+    def _row_space(self) -> Dict:
+        boxes: Any = self.central.observation_space
+        rows: dict[str, Space[Any]] = {
+            key: Box(np.atleast_1d(box.low[0]), np.atleast_1d(box.high[0]), dtype=box.dtype)
+            for key, box in boxes.items()
+        }
+        # PettingZoo's tools pass any `action_mask` to `sample`, which suits Discrete actions only.
+        rows["eligible"] = rows.pop("action_mask")
+        if isinstance(self.actions, SingleActions):
+            rows["action_mask"] = Box(0, 1, (self.config.num_bs + 1,), np.int8)
+        return Dict(rows)
+
+    def _request_space(self) -> Space[Any]:
+        sites = self.config.num_bs
+        if isinstance(self.actions, SingleActions):
+            return Discrete(sites + 1)
+        if isinstance(self.actions, BinaryActions):
+            return MultiBinary(sites)
+        return Box(-1, 1, (sites,), np.float32)
+
+    def _deal(self, observation: Observation) -> dict[str, Observation]:
+        self._observation = observation
+        users = len(self.possible_agents)
+        rows = {key: values.reshape(users, -1).copy() for key, values in observation.items()}
+        rows["eligible"] = rows.pop("action_mask")
+        if isinstance(self.actions, SingleActions):
+            rows["action_mask"] = np.insert(rows["eligible"], 0, 1, axis=1)
+        return {
+            name: {key: values[user] for key, values in rows.items()}
+            for user, name in enumerate(self.possible_agents)
+        }
+
+    def _join(self, actions: Mapping[str, Any]) -> np.ndarray:
+        """The central action. An agent that sends nothing requests nothing."""
+        if not self.agents:
+            raise RuntimeError("no episode is running: call env.reset()")
+        shape = self.action_spaces[self.agents[0]].shape or ()
+        for name, action in actions.items():
+            if name not in self.action_spaces:
+                raise unknown_name("agent", name, self.agents)
+            if np.shape(action) != shape:
+                raise ValueError(f"{name}'s action has shape {np.shape(action)}, expected {shape}")
+        silence = np.zeros(shape, np.int8)
+        return np.reshape([actions.get(name, silence) for name in self.agents], self.actions.shape)
+
+
+def parallel_env(
+    *, mobile: bool = False, reward_sharing: str = "shared", **arguments: Any
+) -> MmWaveUAParallelEnv:
+    """A PettingZoo environment with one agent per user. See docs/multiagent.md.
+
+    Args:
+        mobile: build on MmWaveUAMobility-v0 rather than MmWaveUA-v0.
+        reward_sharing: "shared" gives all the network's reward, "individual" each its own term.
+        arguments: those of MmWaveUA-v0.
+    """
+    central = MmWaveUAMobilityEnv(**arguments) if mobile else MmWaveUAEnv(**arguments)
+    return MmWaveUAParallelEnv(central, reward_sharing)

@@ -1,0 +1,1 @@
+"""Drops, actions, outcomes and rewards: the Python side of the kernels."""

@@ -1,0 +1,156 @@
+"""The three action modes, and how each becomes a matrix of weights."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box, MultiBinary, MultiDiscrete, Space
+from numpy.typing import ArrayLike, NDArray
+
+from mmwave_gym.config import Config
+from mmwave_gym.kernels.scoring import all_finite
+from mmwave_gym.support.errors import unknown_name
+from mmwave_gym.typing import Flags, Floats32
+
+_FLOAT32 = np.dtype(np.float32)
+
+
+class Actions(ABC):
+    """An action mode. Its methods also take arrays with leading batch axes."""
+
+    meaning: str
+
+    def __init__(self, config: Config) -> None:
+        self.links = config.shape
+
+    @property
+    @abstractmethod
+    def shape(self) -> tuple[int, ...]: ...
+
+    @abstractmethod
+    def space(self) -> Space[Any]: ...
+
+    @abstractmethod
+    def _decode(self, action: NDArray[Any]) -> Floats32: ...
+
+    @abstractmethod
+    def from_weights(self, weights: NDArray[Any]) -> NDArray[Any]:
+        """The action of this mode that comes closest to a weight matrix."""
+
+    @abstractmethod
+    def masks(self, eligible: Flags) -> NDArray[np.bool_]:
+        """The useful choices, flat, in the layout of sb3-contrib's MaskablePPO."""
+
+    def to_weights(self, action: ArrayLike, stack: tuple[int, ...] | None = ()) -> Floats32:
+        """Check an action, whose leading axes must be `stack` (None: any), and decode it."""
+        try:
+            array = np.asarray(action)
+        except ValueError:
+            array = np.array(None)
+        if array.dtype.kind not in "biuf":
+            raise ValueError(f"the action must be an array of numbers, got {action!r:.60}")
+        if stack is None:
+            stack = array.shape[: -len(self.shape)]
+        if array.shape != stack + self.shape:
+            raise ValueError(
+                f"the action has shape {array.shape}, expected {stack + self.shape}: {self.meaning}"
+            )
+        if array.dtype.kind == "f" and not np.isfinite(array).all():
+            index = tuple(np.argwhere(~np.isfinite(array))[0].tolist())
+            cause = "NaN" if np.isnan(array[index]) else "infinity"
+            raise ValueError(f"the action contains {cause} at index {index}")
+        return self._decode(array)
+
+
+class ContinuousActions(Actions):
+    meaning = "a weight for each user and BS"
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.links
+
+    def to_weights(self, action: ArrayLike, stack: tuple[int, ...] | None = ()) -> Floats32:
+        if (
+            type(action) is np.ndarray
+            and action.dtype is _FLOAT32
+            and stack is not None
+            and action.shape == stack + self.links
+            and action.flags.carray
+            and all_finite(action.ravel())
+        ):
+            return action  # scoring clips it
+        return super().to_weights(action, stack)
+
+    def space(self) -> Box:
+        return Box(-1, 1, self.shape, np.float32)
+
+    def _decode(self, action: NDArray[Any]) -> Floats32:
+        return np.minimum(np.maximum(action, 0), 1).astype(np.float32, order="C", copy=False)
+
+    def from_weights(self, weights: NDArray[Any]) -> Floats32:
+        return weights.astype(np.float32, copy=False)
+
+    def masks(self, eligible: Flags) -> NDArray[np.bool_]:
+        return eligible.reshape(*eligible.shape[:-2], -1) > 0
+
+
+class BinaryActions(Actions):
+    meaning = "a 0 or 1 for each link, flat, user by user"
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (self.links[0] * self.links[1],)
+
+    def space(self) -> MultiBinary:
+        return MultiBinary(self.shape[0])
+
+    def _decode(self, action: NDArray[Any]) -> Floats32:
+        return (action > 0).astype(np.float32, order="C").reshape(action.shape[:-1] + self.links)
+
+    def from_weights(self, weights: NDArray[Any]) -> Flags:
+        return (weights > 0).astype(np.int8).reshape(weights.shape[:-2] + self.shape)
+
+    def masks(self, eligible: Flags) -> NDArray[np.bool_]:
+        off_and_on = np.stack([np.ones_like(eligible), eligible], axis=-1) > 0
+        return off_and_on.reshape(*eligible.shape[:-2], -1)
+
+
+class SingleActions(Actions):
+    meaning = "for each user, 0 for no link or 1 + the BS"
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.links[:1]
+
+    def space(self) -> MultiDiscrete:
+        return MultiDiscrete(np.full(self.shape, self.links[1] + 1))
+
+    def _decode(self, action: NDArray[Any]) -> Floats32:
+        chosen = action[..., None] == np.arange(1, self.links[1] + 1)
+        invalid = (action != 0) & ~chosen.any(axis=-1)
+        if invalid.any():
+            raise ValueError(
+                f"the action contains {action[invalid][0]}, not a whole number from 0 to "
+                f"{self.links[1]}: {self.meaning}"
+            )
+        return chosen.astype(np.float32, order="C")
+
+    def from_weights(self, weights: NDArray[Any]) -> NDArray[np.int64]:
+        return np.where(weights.max(axis=-1) > 0, weights.argmax(axis=-1) + 1, 0)
+
+    def masks(self, eligible: Flags) -> NDArray[np.bool_]:
+        none_and_each = np.concatenate([np.ones_like(eligible[..., :1]), eligible], axis=-1) > 0
+        return none_and_each.reshape(*eligible.shape[:-2], -1)
+
+
+_MODES: dict[str, type[Actions]] = {
+    "continuous": ContinuousActions,
+    "binary": BinaryActions,
+    "single": SingleActions,
+}
+
+
+def actions_for(action_mode: str, config: Config) -> Actions:
+    if not isinstance(action_mode, str) or action_mode not in _MODES:
+        raise unknown_name("action_mode", action_mode, _MODES)
+    return _MODES[action_mode](config)

@@ -1,0 +1,10 @@
+"""Names for the types of our arrays."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Floats32 = NDArray[np.float32]
+Ints = NDArray[np.int32]
+Flags = NDArray[np.int8]
+Index = int | np.uint32  # unsigned ones spare numba its check for negative indices

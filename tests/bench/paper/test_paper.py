@@ -1,0 +1,48 @@
+import pandas as pd
+import pytest
+from PIL import Image
+
+from mmwave_bench.execution.workers import Workers
+from mmwave_bench.paper import experiments
+from mmwave_bench.paper.experiments import PUBLISHED, Effort, Experiments
+from mmwave_gym import Config
+
+
+@pytest.mark.parametrize("series", PUBLISHED["series"], ids=range(5))
+def test_the_published_points(series):
+    runs = Experiments(Config(), 0, Effort(4000, 0, 0, 0), Workers())
+    means = runs.optimum(series).groupby("user_density")[["capacity_mbps", "satisfaction"]].mean()
+    assert list(means["capacity_mbps"]) == pytest.approx(series["capacity_mbps"], rel=0.05)
+    assert list(means["satisfaction"]) == pytest.approx(series["satisfaction"], abs=0.03)
+
+
+def test_reproduce_writes_every_figure(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(experiments, "QUICK", Effort(100, 30, 8, 3))
+    result = cli("reproduce", "--quick")
+    folder = tmp_path / "figures/published-quick"
+    assert result.code == 0
+    for figure in range(2, 9):
+        with Image.open(folder / f"fig{figure}.png") as picture:
+            assert picture.width > 1000
+        assert (folder / f"fig{figure}.pdf").read_bytes().startswith(b"%PDF")
+        assert len(pd.read_csv(folder / f"fig{figure}.csv")) >= 6
+    comparison = pd.read_csv(folder / "comparison.csv")
+    assert comparison["quantity"].str.match("capacity_mbps, ").sum() == 25
+    assert (comparison["ours_low"] <= comparison["ours_high"]).all()
+    assert cli("reproduce", "--quick").out == result.out  # from the saved drops
+    before = (folder / "comparison.md").read_bytes()
+    assert "sinr-1" not in cli("reproduce", "--quick", "--figure", 4).out
+    assert (folder / "comparison.md").read_bytes() == before
+
+
+def test_one_figure_of_table1_on_two_jobs(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(experiments, "QUICK", Effort(100, 30, 8, 3))
+    command = ["reproduce", "--quick", "--preset", "table1", "--figure", 6]
+    assert cli(*command, "--jobs", 2).out == cli(*command, "--out", "serial").out
+    assert [path.name for path in tmp_path.glob("figures/table1-quick/*.png")] == ["fig6.png"]
+
+
+def test_calibrate(cli):
+    name, value = cli("calibrate", "--drops", 40, "--set", "bs_beamwidth_deg=5").out.split("=")
+    assert (name, float(value)) == ("threshold_deg", pytest.approx(1.9, abs=0.1))
+    assert "too few links" in cli("calibrate", "--drops", 1, "--set", "min_snr_db=150").err

@@ -1,0 +1,253 @@
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import torch
+from scipy import stats
+from stable_baselines3 import PPO
+
+from helpers import make
+from mmwave_baselines import make_policy, upper_bound
+from mmwave_bench import benchmark
+from mmwave_bench.bootstrap import Bootstrap
+from mmwave_bench.execution import trials
+from mmwave_bench.scenarios import SUITES
+from mmwave_gym import Config, ScaledObservation
+from mmwave_gym.registry import ENV_IDS
+from mmwave_gym.seeds import TEST_SEED
+
+SMALL = ("benchmark", "--preset", "small", "--drops", 4)
+MINE = """
+import numpy as np
+
+def everything(obs, weight=1):
+    print("chatter")
+    return weight * obs["action_mask"]
+
+class Predicting:
+    def __init__(self, env):
+        self.shape = env.action_space.shape
+
+    def predict(self, obs):
+        return np.ones(self.shape), None
+
+instance = type("Plain", (), {"predict": lambda self, obs: obs["action_mask"]})()
+
+def moody(obs):
+    if obs["snr_db"][0, 0] > 0:
+        raise KeyError("not today")
+    return obs["action_mask"]
+
+def misshapen(obs):
+    return [1, 2]
+"""
+
+
+@pytest.fixture
+def mine(tmp_path):
+    (tmp_path / "mine.py").write_text(MINE)
+    yield
+    sys.modules.pop("mine", None)
+
+
+@pytest.mark.parametrize("env_id", ENV_IDS)
+def test_the_default_table(cli, env_id):
+    result = cli(*SMALL, "--env", env_id, "--set", "episode_slots=3")
+    assert result.code == 0
+    assert all(word in result.out for word in ("beam-align", "sinr-dynamic", "optimum", "decision"))
+    assert "4/4" in result.err
+    assert "all solves finished" in result.err
+
+
+def test_json_holds_what_the_environment_gives(cli):
+    document = json.loads(cli(*SMALL, "--policy", "sinr-1", "--seed", 7, "--format", "json").out)
+    env, rows = make(preset="small"), []
+    for seed in range(7, 11):
+        obs, _ = env.reset(seed=seed)
+        rewards = [env.step(make_policy(name, env)(obs))[1] for name in ("sinr-1", "beam-align")]
+        rows.append([*rewards, upper_bound(env)])
+    reward, beam_align, bound = np.mean(rows, axis=0)
+    found = document["policies"]["sinr-1"]
+    assert found["reward"] == pytest.approx(reward)
+    assert found["share_of_optimum"] == pytest.approx(reward / bound)
+    assert found["difference_from_beam_align"] == pytest.approx(reward - beam_align)
+    assert Config(**document["config"]) == env.config
+
+
+def test_intervals_are_paired_and_agree_with_students():
+    base = np.random.default_rng(0).normal(5, 3, 400)
+    other = base + np.random.default_rng(1).normal(0.1, 0.05, 400)
+    estimate = Bootstrap(other, base).estimate(lambda a, b: a - b)
+    assert estimate[1:] == pytest.approx(
+        stats.ttest_rel(other, base).confidence_interval(), abs=6e-4
+    )
+    assert np.isnan(Bootstrap([1.0]).estimate().low)
+
+
+@pytest.mark.usefixtures("mine")
+def test_every_way_to_name_a_policy(cli):
+    same = [
+        "request-all",
+        "mine.py:everything",
+        "mine:everything",
+        "mine.py:Predicting",
+        "x=mine.py:instance",
+    ]
+    other = ["mine.py:everything:weight=0", "beam-align:threshold_deg=0.001", "pretrained"]
+    result = cli(*SMALL, "--format", "json", *(f"--policy={name}" for name in same + other))
+    rewards = {name: row["reward"] for name, row in json.loads(result.out)["policies"].items()}
+    assert list(rewards) == [*same[:4], "x", *other]
+    assert len(set(list(rewards.values())[:5])) == 1
+    assert rewards[other[0]] == rewards[other[1]] == -0.75
+
+
+@pytest.mark.parametrize(("mode", "flat"), [("continuous", True), ("single", False)])
+def test_a_stable_baselines_zip_needs_the_flag(cli, mode, flat):
+    env = make(preset="small", action_mode=mode)
+    env = ScaledObservation(env) if flat else env
+    model = PPO("MlpPolicy" if flat else "MultiInputPolicy", env, seed=0)
+    model.save("model.zip")
+    assert "--allow-pickle" in cli(*SMALL, "--policy", "model.zip").err
+    table = benchmark(["model.zip", model], allow_pickle=True, preset="small", drops=1, seed=0)
+    expected = env.step(model.predict(env.reset(seed=0)[0], deterministic=True)[0])[1]
+    assert list(table["reward"]) == [expected] * 2
+
+
+@pytest.mark.usefixtures("mine")
+def test_a_failing_policy_is_reported_and_the_rest_is_kept(cli):
+    env = make(preset="small")
+    moody = [seed for seed in range(12) if env.reset(seed=seed)[0]["snr_db"][0, 0] > 0]
+    names = ["mine.py:moody", "mine.py:misshapen", "greedy"]
+    flags = ["--seed", 0, "--drops", 12, "--format", "json", "--out", "out"]
+    result = cli(*SMALL, *flags, *(f"--policy={name}" for name in names))
+    assert result.code == 1
+    assert (
+        f"'mine.py:moody' failed on seed {moody[0]} of small: KeyError: 'not today'" in result.err
+    )
+    assert "shape (2,), expected (15, 4)" in result.err
+    rows = json.loads(result.out)["policies"]
+    assert [rows[name]["failed"] for name in names] == [len(moody), 12, 0]
+    assert rows["mine.py:misshapen"]["reward"] is None
+    assert "not today" in Path("out/report.html").read_text(encoding="utf-8")
+    with pytest.warns(UserWarning, match=f"seed {moody[0]}"):
+        benchmark("mine.py:moody", preset="small", seed=0, drops=12)
+
+
+@pytest.mark.usefixtures("mine")
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--set", "num_user=3"], "Did you mean 'num_users'"),
+        (["--set", "num_users"], "expected name=value"),
+        (["--set", "grid=[3,"], "brackets"),
+        (["--set", "num_users=-3"], "num_users=-3"),
+        (["--set", "num_users=9000000"], "20 million"),
+        (["--policy", "gready"], "Did you mean 'greedy'"),
+        (["--policy", "greedy", "--policy", "greedy"], "two policies"),
+        (["--policy", "beam-align:threshold=4"], "Did you mean 'threshold_deg'"),
+        (["--policy", "absent.py:f"], "absent.py: No such file"),
+        (["--policy", "mine.py:everythin"], "Did you mean 'everything'"),
+        (["--policy", "mine.py"], "mine.py:NAME"),
+        (["--policy", "no_such_module:f"], "no module"),
+        (["--env", "MmWaveUA-v9"], "Did you mean 'MmWaveUA-v0'"),
+        (["--suite", "standard"], "Did you mean 'standard-v1'"),
+        (["--suite", "standard-v1"], "fixes the environment, configuration and seeds"),
+        (["--sweep", "num_users=3,3"], "twice"),
+        (["--solver", "cplex"], "solver='cplex'"),
+        (["--config", "absent.toml"], "absent.toml: No such file"),
+        (["--out", "mine.py"], "is a file"),
+    ],
+)
+def test_bad_input_gets_one_line(cli, flags, message):
+    result = cli(*SMALL, *flags)
+    assert (result.code, result.out) == (2, "")
+    assert message in result.err
+    assert result.err.count("\n") == 1
+
+
+def test_sweeps_cover_every_combination(cli):
+    flags = ["--sweep", "grid=[2,2],[3,2]", "--sweep", "max_connections=1,none", "--format", "json"]
+    scenarios = json.loads(cli(*SMALL, "--policy", "greedy", *flags).out)["scenarios"].values()
+    found = [(s["config"]["grid"][0], s["config"]["max_connections"]) for s in scenarios]
+    assert found == [(2, 1), (2, None), (3, 1), (3, None)]
+    table = benchmark(
+        "greedy", num_users=5, sweep={"user_density": [10, 20]}, drops=2, per_drop=True
+    )
+    assert list(table["seed"]) == [TEST_SEED, TEST_SEED + 1] * 2
+
+
+def test_the_suite():
+    table = benchmark("beam-align", suite="standard-v1", drops=1)
+    assert list(table["scenario"]) == list(SUITES["standard-v1"].scenarios)
+    assert table["upper_bound"].nunique() == len(table)
+    assert SUITES["standard-v1"][:2] == (2_000_000_000, 500)
+
+
+def test_each_drop_is_solved_once(monkeypatch):
+    solved, solve_episode = [], trials.solve_episode
+
+    def counted(env, seed, **options):
+        solved.append(seed)
+        return solve_episode(env, seed, **options)
+
+    monkeypatch.setattr(trials, "solve_episode", counted)
+    first = benchmark("greedy", seed=0, drops=2)
+    assert benchmark("sinr-1", seed=0, drops=2)["upper_bound"].equals(first["upper_bound"])
+    benchmark("sinr-1", seed=1, drops=2)
+    assert solved == [0, 1, 2]
+    benchmark("sinr-1", seed=0, drops=1, min_rate_mbps=101)
+    benchmark("sinr-1", seed=0, drops=1, solver_options={"relax": True})
+    for _ in range(2):  # an unfinished solve is not kept
+        hurried = benchmark("sinr-1", seed=9, drops=1, solver_options={"time_limit_s": 1e-9})
+    assert solved[3:] == [0, 0, 9, 9]
+    assert hurried["bounds_at_time_limit"].item() == 1
+
+
+def test_a_broken_cache_costs_only_a_warning(tmp_path):
+    (tmp_path / "cache").mkdir()
+    (tmp_path / "cache/bounds-v1.sqlite").write_text("rubbish" * 100)
+    with pytest.warns(UserWarning, match="not using the bound cache"):
+        assert isinstance(benchmark("greedy", drops=2), pd.DataFrame)
+
+
+@pytest.mark.parametrize("command", ["benchmark", "reproduce", "calibrate", "render", "train"])
+def test_every_command_has_the_shared_flags(cli, command, monkeypatch):
+    monkeypatch.setenv("NO_COLOR", "1")
+    result = cli(command, "--help")
+    assert result.code == 0
+    assert all(flag in result.out for flag in ("-preset", "-set", "-config", "-seed"))
+
+
+class Noisy:
+    def __init__(self):
+        self.seed, self.rng = 0, np.random.default_rng(0)
+
+    def __call__(self, obs):
+        return self.rng.random((15, 4)) - torch.rand(15, 4).numpy()
+
+
+def test_random_policies_repeat_and_their_seeds_matter():
+    policies = [Noisy(), "random:seed=1", "random:seed=2"]
+    first, again = (benchmark(iter(policies), preset="small", drops=3) for _ in range(2))
+    assert first["reward"].equals(again["reward"])
+    assert first["reward"].nunique() == 3
+
+
+def test_a_recurrent_policy_keeps_its_state_for_an_episode():
+    seen = []
+
+    class Counting:
+        def predict(self, obs, state=None, episode_start=None):
+            seen.append((state, episode_start.item()))
+            return obs["action_mask"], (state or 0) + 1
+
+    benchmark(Counting(), env_id="MmWaveUAMobility-v0", preset="small", episode_slots=3, drops=2)
+    assert seen == [(None, True), (1, False), (2, False)] * 2
+
+
+def test_a_policy_built_for_another_network_is_refused():
+    with pytest.raises(ValueError, match="another configuration"):
+        benchmark(make_policy("greedy", Config()), sweep={"max_active_beams": [10, 3]})
