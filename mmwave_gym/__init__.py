@@ -5,28 +5,55 @@ Importing this package registers the environments. Its classes and functions loa
 
 from typing import TYPE_CHECKING
 
-from mmwave_gym.registry import register_environments
+from mmwave_gym.registry import register_environments, register_task
 from mmwave_gym.support.lazy import lazy_attributes
 from mmwave_gym.support.moved import keep_old_paths
+from mmwave_gym.tasks import Task
 
 if TYPE_CHECKING:
+    from mmwave_gym.channels.base import Channel, Links, Paths
+    from mmwave_gym.channels.registry import register_channel
     from mmwave_gym.config import Config
+    from mmwave_gym.envs.mobility import MmWaveUAMobilityEnv
     from mmwave_gym.envs.multiagent import parallel_env as parallel_env
+    from mmwave_gym.envs.sequential import MmWaveUASequentialEnv
+    from mmwave_gym.envs.static import MmWaveUAEnv
     from mmwave_gym.model.drop import Drop
     from mmwave_gym.model.outcome import Outcome
     from mmwave_gym.wrappers import ScaledObservation
 
 __version__ = "0.2.0.dev0"
 # `parallel_env` is public too, but a star import must not need its extra.
-__all__ = ["Config", "Drop", "Outcome", "ScaledObservation"]
+__all__ = [
+    "Channel",
+    "Config",
+    "Drop",
+    "Links",
+    "MmWaveUAEnv",
+    "MmWaveUAMobilityEnv",
+    "MmWaveUASequentialEnv",
+    "Outcome",
+    "Paths",
+    "ScaledObservation",
+    "Task",
+    "register_channel",
+    "register_task",
+]
 
 __getattr__ = lazy_attributes(
     __name__,
+    Channel="channels.base",
     Config="config",
     Drop="model.drop",
+    Links="channels.base",
+    MmWaveUAEnv="envs.static",
+    MmWaveUAMobilityEnv="envs.mobility",
+    MmWaveUASequentialEnv="envs.sequential",
     Outcome="model.outcome",
+    Paths="channels.base",
     ScaledObservation="wrappers",
     parallel_env="envs.multiagent",
+    register_channel="channels.registry",
 )
 
 keep_old_paths()

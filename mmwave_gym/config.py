@@ -5,9 +5,10 @@ from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+from pydantic import Field, ValidationError, field_validator, model_validator
 
 from mmwave_gym.support.errors import unknown_name
+from mmwave_gym.support.settings import Settings
 
 MAX_LINKS = 20_000_000
 
@@ -34,13 +35,11 @@ Rate = Annotated[float, Field(ge=1e-3, le=1e9)]
 Points = Annotated[tuple[tuple[float, float], ...], Field(min_length=1)]
 
 
-class Config(BaseModel):
+class Config(Settings):
     """An immutable description of a network. Fields override the preset.
 
     Bad values raise a `ValueError` that names the field. docs/configuration.md explains each one.
     """
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     preset: str = "published"
 
@@ -63,6 +62,7 @@ class Config(BaseModel):
     cluster_radius_m: Positive = 50.0
 
     # Radio
+    channel_model: str = "statistical"
     carrier_ghz: Positive = 28.0
     bandwidth_mhz: Positive = 200.0
     beam_power_dbm: Decibels = 10.0
@@ -272,6 +272,11 @@ def make_config(config: Config | None, fields: Mapping[str, Any]) -> Config:
     if not isinstance(config, Config):
         raise ValueError(f"config must be an mmwave_gym.Config, not {type(config).__name__}")
     return config.replace(**fields) if fields else config
+
+
+def upgraded_fields(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """A stored configuration as it would be stored today: fields that it lacks take defaults."""
+    return Config(**stored).model_dump(mode="json")
 
 
 def _plain(value: Any) -> Any:

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from mmwave_agents.graph.choices import choices_of, weights_of
 from mmwave_agents.graph.features import Graph, observed_graph
-from mmwave_agents.graph.message_passing import GraphNetwork
+from mmwave_agents.graph.registry import DEFAULT_NETWORK, build_network
 from mmwave_gym.spaces import ObservationSpace
 
 DEFAULT_WIDTH, DEFAULT_LAYERS = 32, 2
@@ -19,7 +19,10 @@ DEFAULT_WIDTH, DEFAULT_LAYERS = 32, 2
 class GraphPolicy(BasePolicy):
     """For `PPO(GraphPolicy, env)` on MmWaveUA-v0 or MmWaveUAMobility-v0. See docs/agents.md.
 
-    `policy_kwargs` may set the network's `width` and its number of message-passing `layers`.
+    `policy_kwargs` may name the `network`, and set its `width` and its number of `layers`.
+
+    Raises:
+        ValueError: unless the environment has its own Dict observation and continuous actions.
     """
 
     def __init__(
@@ -30,6 +33,7 @@ class GraphPolicy(BasePolicy):
         use_sde: bool = False,
         width: int = DEFAULT_WIDTH,
         layers: int = DEFAULT_LAYERS,
+        network: str = DEFAULT_NETWORK,
     ) -> None:
         if not isinstance(observation_space, ObservationSpace):
             raise ValueError("GraphPolicy needs the environment's own Dict observation, unwrapped")
@@ -37,7 +41,7 @@ class GraphPolicy(BasePolicy):
             raise ValueError('GraphPolicy needs action_mode="continuous" and use_sde=False')
         super().__init__(observation_space, action_space)
         self.config = observation_space.config
-        self.network = GraphNetwork(width, layers)
+        self.network = build_network(network, width, layers)
         self.optimizer = torch.optim.Adam(self.parameters(), lr=lr_schedule(1))
 
     def forward(self, obs: dict[str, Tensor], deterministic: bool = False) -> tuple[Tensor, ...]:

@@ -1,7 +1,7 @@
 """Trained networks as policies, and saving and loading them."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import numpy as np
 import torch
@@ -11,13 +11,14 @@ from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from torch import nn
 
 from mmwave_agents.archive import Arrays, read_archive, write_archive
+from mmwave_agents.graph.base import Network
 from mmwave_agents.graph.choices import weights_of
 from mmwave_agents.graph.features import observed_graph
-from mmwave_agents.graph.message_passing import GraphNetwork
+from mmwave_agents.graph.registry import DEFAULT_NETWORK, NETWORKS, SEQUENTIAL_MLP, build_network
 from mmwave_agents.policy import GraphPolicy
-from mmwave_baselines.policy import Policy, Predictor, config_of
-from mmwave_baselines.registry import is_sequential
+from mmwave_baselines.policy import Policy, Predictor, config_of, task_of
 from mmwave_gym.envs.sequential import bs_features, observation_box
+from mmwave_gym.registry import TASKS
 from mmwave_gym.spaces import Observation
 from mmwave_gym.typing import Floats32
 
@@ -29,16 +30,20 @@ Layers = Annotated[int, Field(ge=1, le=32)]
 
 
 class Architecture(BaseModel):
-    """`num_bs` is set for the sequential MLP, whose input size depends on it."""
+    """`kind` is a network's name. Only the sequential MLP's input size depends on `num_bs`."""
 
-    kind: Literal["graph", "sequential-mlp"]
+    kind: str = DEFAULT_NETWORK
     width: Width
     layers: Layers
     num_bs: Annotated[int, Field(ge=1, le=10_000)] | None = None
 
+    @property
+    def decision(self) -> str:
+        return "link" if self.kind == SEQUENTIAL_MLP else "association"
+
     def build(self) -> nn.Module:
-        if self.kind == "graph":
-            return GraphNetwork(self.width, self.layers)
+        if self.kind != SEQUENTIAL_MLP:
+            return build_network(self.kind, self.width, self.layers)
         sites = self.num_bs or 1
         spaces = observation_box(sites), Discrete(sites + 1)
         return MaskableActorCriticPolicy(
@@ -74,9 +79,7 @@ class SequentialAgent(Predictor):
 
 
 def agent_for(env: Any, network: nn.Module) -> Predictor:
-    return (
-        GraphAgent(env, network) if isinstance(network, GraphNetwork) else SequentialAgent(network)
-    )
+    return GraphAgent(env, network) if isinstance(network, Network) else SequentialAgent(network)
 
 
 def weight_arrays(network: nn.Module) -> Arrays:
@@ -103,7 +106,7 @@ def save_agent(model: Any, path: str | Path) -> None:
     policy = getattr(model, "policy", model)
     if not isinstance(policy, GraphPolicy):
         raise ValueError(f"save_agent saves a GraphPolicy, not {type(policy).__name__}")
-    architecture = Architecture(kind="graph", **policy.network.architecture)
+    architecture = Architecture(**policy.network.architecture)
     write_agent(Path(path).expanduser(), architecture, policy.network)
 
 
@@ -120,14 +123,18 @@ def load_agent(source: str | Path, env: Any) -> Predictor:
         architecture = Architecture.model_validate(header.get("architecture"))
     except ValidationError as error:
         raise ValueError(f"{path} is damaged: its header has no valid architecture") from error
-    if hasattr(env, "possible_agents") or is_sequential(env) != (architecture.kind != "graph"):
-        home = "MmWaveUA-v0 and MmWaveUAMobility-v0"
-        home = home if architecture.kind == "graph" else "MmWaveUASequential-v0"
-        raise ValueError(f"the agent {str(source)!r} runs on {home} only")
+    if architecture.kind not in (SEQUENTIAL_MLP, *NETWORKS.entries):
+        raise ValueError(
+            f"{path} uses the network {architecture.kind!r:.60}: call register_network with its "
+            "class first"
+        )
+    if task_of(env).decision != architecture.decision:
+        homes = [t.env_id for t in TASKS.entries.values() if t.decision == architecture.decision]
+        raise ValueError(f"the agent {str(source)!r} runs on {' and '.join(homes)} only")
     sites = config_of(env).num_bs
     if architecture.num_bs not in (None, sites):
         raise ValueError(f"{path} is for {architecture.num_bs} BSs, and this network has {sites}")
     with torch.random.fork_rng(devices=[]):  # initial weights must not use up the caller's draws
         network = architecture.build()
     load_weights(network, arrays, path)
-    return agent_for(env, network)
+    return agent_for(env, network.eval())

@@ -1,6 +1,7 @@
 """Reference policies, the optimum and upper bounds for mmwave-gym."""
 
-from mmwave_baselines.bounds.base import Solution
+from mmwave_baselines.bounds.base import Bound, Solution
+from mmwave_baselines.bounds.registry import register_bound
 from mmwave_baselines.bounds.solving import solve, upper_bound
 from mmwave_baselines.calibration import calibrate_threshold
 from mmwave_baselines.mohho.association import Front, mohho_power_control
@@ -10,6 +11,7 @@ from mmwave_baselines.wrappers import RelativeReward
 from mmwave_gym.support.errors import SolverError
 
 __all__ = [
+    "Bound",
     "Front",
     "Policy",
     "RelativeReward",
@@ -19,6 +21,7 @@ __all__ = [
     "make_policy",
     "mohho_power_control",
     "policy_names",
+    "register_bound",
     "solve",
     "upper_bound",
 ]

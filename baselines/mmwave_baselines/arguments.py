@@ -13,13 +13,13 @@ from mmwave_gym.support.errors import unknown_name
 @cache
 def _adapters(function: Callable[..., Any]) -> dict[str, TypeAdapter[Any]]:
     parameters = inspect.signature(function).parameters.values()
-    return {p.name: TypeAdapter(p.annotation) for p in parameters if p.kind is p.KEYWORD_ONLY}
+    return {p.name: TypeAdapter(p.annotation) for p in parameters if p.default is not p.empty}
 
 
 def checked(
     function: Callable[..., Any], kind: str, arguments: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """`arguments`, converted to the types of the function's keyword-only parameters."""
+    """`arguments`, converted to the types of the function's optional parameters."""
     adapters, values = _adapters(function), {}
     for name, value in arguments.items():
         if name not in adapters:

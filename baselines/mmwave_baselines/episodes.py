@@ -5,13 +5,11 @@ from collections.abc import Callable
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
 
-from mmwave_baselines.bounds.base import Solution
-from mmwave_baselines.bounds.solving import solve
-from mmwave_baselines.policy import start_episode
-from mmwave_baselines.registry import is_sequential
-from mmwave_gym.envs.mobility import MmWaveUAMobilityEnv
+from mmwave_baselines.bounds.base import EpisodeSolution
+from mmwave_baselines.bounds.registry import bound_for
+from mmwave_baselines.bounds.solvers import Options
+from mmwave_baselines.policy import start_episode, task_of
 
 
 def play_episode(env: gym.Env, policy: Callable[..., Any], seed: int) -> dict[str, float]:
@@ -26,20 +24,11 @@ def play_episode(env: gym.Env, policy: Callable[..., Any], seed: int) -> dict[st
         observation, reward, terminated, truncated, info = env.step(action)
         steps.append({"reward": float(reward), **info, "decision_ms": decision_ms})
         over = terminated or truncated
-    if is_sequential(env):
-        totals = {name: sum(step[name] for step in steps) for name in ("reward", "decision_ms")}
-        return {
-            name: value for name, value in steps[-1].items() if isinstance(value, float)
-        } | totals
-    return {name: sum(step[name] for step in steps) / len(steps) for name in steps[0]}
+    return task_of(env).per_drop(steps, summed=("reward", "decision_ms"))
 
 
-def solve_episode(env: gym.Env, seed: int, **options: Any) -> list[Solution]:
-    """The optimum of each drop of an episode. No action changes which drops those are."""
+def solve_episode(env: Any, seed: int, options: Options) -> EpisodeSolution:
+    """A limit on the mean reward per drop of the episode that `seed` names."""
     env.reset(seed=seed)
-    solutions, inner = [solve(env, **options)], env.unwrapped
-    if isinstance(inner, MmWaveUAMobilityEnv):
-        for _ in range(inner.config.episode_slots - 1):
-            env.step(np.zeros(inner.actions.shape))
-            solutions.append(solve(env, **options))
-    return solutions
+    config, reward = env.unwrapped.config, env.unwrapped.reward
+    return bound_for(config, reward, options).solve_episode(env, reward, options)

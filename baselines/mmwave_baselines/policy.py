@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 from mmwave_gym.config import Config
 from mmwave_gym.kernels.records import DB_RANGE
 from mmwave_gym.model.actions import SingleActions, actions_for
+from mmwave_gym.registry import STATIC, TASKS
 from mmwave_gym.spaces import Observation, as_batch, check_observation
+from mmwave_gym.tasks import Task
 
 
 def env_attribute(env: Any, name: str) -> Any:
@@ -30,6 +32,11 @@ def config_of(env: Any) -> Config:
     if not isinstance(config, Config):
         raise ValueError(f"expected an mmwave-gym environment or a Config, got {env!r:.80}")
     return config
+
+
+def task_of(env: Any) -> Task:
+    """A `Config` stands for MmWaveUA-v0."""
+    return env_attribute(env, "_task") or TASKS.find(STATIC)
 
 
 def start_episode(policy: Any, seed: int) -> None:

@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from typing import Any
 
-from gymnasium.spaces import Discrete
-
 from mmwave_baselines.arguments import checked
 from mmwave_baselines.mohho.association import Mohho
 from mmwave_baselines.policies.heuristics import (
@@ -19,7 +17,7 @@ from mmwave_baselines.policies.heuristics import (
 from mmwave_baselines.policies.multiagent import LocalPolicy
 from mmwave_baselines.policies.optimal import LpRound, Optimal
 from mmwave_baselines.policies.sequential import OnlineBeamAlign, OnlineSinrDynamic, OnlineSinrOne
-from mmwave_baselines.policy import Predictor
+from mmwave_baselines.policy import Predictor, task_of
 from mmwave_gym.support.errors import unknown_name
 
 Table = dict[str, Callable[..., Any]]
@@ -39,22 +37,12 @@ _SEQUENTIAL: Table = {
     "sinr-1": OnlineSinrOne,
     "sinr-dynamic": OnlineSinrDynamic,
 }
-
-
-def is_sequential(env: Any) -> bool:
-    space = getattr(env, "single_action_space", getattr(env, "action_space", None))
-    return isinstance(space, Discrete)
-
-
-def _table(env: Any) -> Table:
-    if hasattr(env, "possible_agents"):
-        return _LOCAL
-    return _SEQUENTIAL if is_sequential(env) else _CENTRAL
+_BY_DECISION = {"association": _CENTRAL, "link": _SEQUENTIAL, "user": _LOCAL}
 
 
 def policy_names(env: Any = None) -> list[str]:
     """The names that `make_policy` accepts for `env`; by default, all of them."""
-    return list(_table(env))
+    return list(_BY_DECISION[task_of(env).decision])
 
 
 def make_policy(name: str, env: Any, /, **parameters: Any) -> Predictor:
@@ -62,7 +50,7 @@ def make_policy(name: str, env: Any, /, **parameters: Any) -> Predictor:
 
     `env` is any of our environments, wrapped or vectorised, or a `Config`.
     """
-    table = _table(env)
+    table = _BY_DECISION[task_of(env).decision]
     if name not in table:
         if name in _CENTRAL:
             raise ValueError(

@@ -5,11 +5,11 @@ from typing import Any
 
 import gymnasium as gym
 
-from mmwave_baselines.bounds.solving import solver_arguments, upper_bound
-from mmwave_baselines.policy import start_episode
-from mmwave_baselines.registry import is_sequential, make_policy
+from mmwave_baselines.bounds.registry import solver_options
+from mmwave_baselines.bounds.solving import upper_bound
+from mmwave_baselines.policy import start_episode, task_of
+from mmwave_baselines.registry import make_policy
 from mmwave_gym.envs.base import RadioEnv
-from mmwave_gym.envs.mobility import MmWaveUAMobilityEnv
 from mmwave_gym.model.actions import ContinuousActions
 from mmwave_gym.model.outcome import Outcome
 
@@ -37,7 +37,7 @@ class RelativeReward(gym.Wrapper, gym.utils.RecordConstructorArgs):
         if not isinstance(inner, RadioEnv):
             raise ValueError(f"RelativeReward wraps a single mmwave-gym environment, got {env!r}")
         self._inner = inner
-        self._sequential = is_sequential(inner)
+        self._sequential = task_of(inner).decision == "link"
         self._actions = getattr(inner, "actions", ContinuousActions(inner.config))
         self._policy: Callable[..., Any] | None = None
         if callable(baseline):
@@ -45,7 +45,7 @@ class RelativeReward(gym.Wrapper, gym.utils.RecordConstructorArgs):
                 raise ValueError(f"{', '.join(parameters)}: only a named baseline takes parameters")
             self._policy = baseline
         elif baseline == BOUND:
-            self._parameters = solver_arguments(parameters)
+            self._parameters = solver_options(parameters)._asdict()
         else:
             target = inner.config if self._sequential else inner
             self._policy = make_policy(baseline, target, **parameters)
@@ -72,10 +72,7 @@ class RelativeReward(gym.Wrapper, gym.utils.RecordConstructorArgs):
         inner = self._inner
         if self._policy is None:
             return upper_bound(inner, **self._parameters), None
-        if isinstance(inner, MmWaveUAMobilityEnv):
-            observation = inner.observe_after(self._previous)
-        else:
-            observation = inner.drop.observation()
+        observation = inner.observe_after(self._previous)
         weights = self._actions.to_weights(self._policy(observation))
         outcome = inner.drop.score(weights, airtime=observation.get("airtime"))
         return float(inner.reward_of(outcome)), outcome

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 from numbers import Integral
 from pathlib import Path
@@ -11,32 +12,24 @@ from typing import Any
 
 import pandas as pd
 
-from mmwave_baselines.bounds.solving import solver_arguments
+from mmwave_baselines.bounds import registry
+from mmwave_baselines.bounds.solvers import Options
 from mmwave_bench.contenders.naming import Contender, contenders_of
 from mmwave_bench.execution.bound_cache import BoundCache, bound_key
 from mmwave_bench.execution.collection import chunks, collect
+from mmwave_bench.execution.references import SOLVED, References
 from mmwave_bench.execution.trials import Trial, users_code
 from mmwave_bench.execution.workers import Row, Workers
 from mmwave_bench.output.escaping import read_csv
 from mmwave_bench.scenarios import find_suite, swept
 from mmwave_bench.summary import failures, summarize
-from mmwave_gym.config import Config
-from mmwave_gym.registry import ENV_IDS, MOBILITY, SEQUENTIAL, STATIC
+from mmwave_gym.config import Config, upgraded_fields
+from mmwave_gym.registry import STATIC, TASKS
 from mmwave_gym.seeds import TEST_SEED
-from mmwave_gym.support.errors import unknown_name
-from mmwave_gym.support.run_folder import read_manifest, run_folder
+from mmwave_gym.support.run_folder import package_versions, read_manifest, run_folder
 
 DROPS_FILE = "drops.csv"
-
-_HEURISTICS = ["beam-align", "sinr-1", "sinr-dynamic"]
-_ONE_SHOT = [*_HEURISTICS, "request-all", "random", "greedy", "lp-round", "optimal"]
-_DEFAULT_POLICIES = {
-    STATIC: _ONE_SHOT,
-    SEQUENTIAL: _HEURISTICS,
-    MOBILITY: [*_ONE_SHOT, "beam-align-hysteresis"],
-}
-_DEFAULT_DROPS = {STATIC: 200, SEQUENTIAL: 200, MOBILITY: 10}
-_DROPS_PER_TASK = {STATIC: 10, SEQUENTIAL: 10, MOBILITY: 1}
+_DROPS_PER_JOB = 10
 
 
 @dataclass(frozen=True)
@@ -47,7 +40,7 @@ class Plan:
     suite: str | None
     first_seed: int
     drops: int
-    solver_options: dict[str, Any]
+    solver_options: Options
     contenders: list[Contender]
     scenarios: dict[str, Config]
 
@@ -57,9 +50,26 @@ class Plan:
             "suite": self.suite,
             "first_seed": self.first_seed,
             "drops": self.drops,
-            "solver_options": self.solver_options,
+            "solver_options": self.solver_options._asdict(),
             "policies": {contender.label: contender.describe() for contender in self.contenders},
             "scenarios": {name: c.model_dump(mode="json") for name, c in self.scenarios.items()},
+        }
+
+    def upgraded(self, folder: Path, stored: dict[str, Any]) -> dict[str, Any]:
+        """The description of the run in `folder`, as this release would have written it."""
+        policies = stored["policies"]
+        release = read_manifest(folder, "benchmark").get("packages", {}).get("mmwave-gym")
+        if release != package_versions().get("mmwave-gym"):
+            # An object's checksum covers our classes inside it, so only a replay can judge it.
+            policies = policies | {
+                c.label: policies[c.label] | {"sha256": c.describe()["sha256"]}
+                for c in self.contenders
+                if c.kind == "object" and c.label in policies
+            }
+        return stored | {
+            "policies": policies,
+            "solver_options": Options(**stored["solver_options"])._asdict(),
+            "scenarios": {name: upgraded_fields(c) for name, c in stored["scenarios"].items()},
         }
 
 
@@ -76,22 +86,23 @@ def make_plan(
     solver_options: Mapping[str, Any],
 ) -> Plan:
     """Check everything that can be checked before the first drop."""
-    if env_id not in ENV_IDS:
-        raise unknown_name("environment", env_id, ENV_IDS)
+    task = TASKS.find(env_id)
     for name, value, least in (("drops", drops, 1), ("seed", seed, 0)):
         if value is not None and not (isinstance(value, Integral) and least <= value < 2**62):
             raise ValueError(f"{name} must be a whole number of at least {least}, got {value!r}")
     if suite is None:
         scenarios = swept(config, fields, sweep)
-        first_seed, usual_drops = TEST_SEED if seed is None else seed, _DEFAULT_DROPS[env_id]
+        first_seed, usual_drops = TEST_SEED if seed is None else seed, task.episodes
     else:
         first_seed, usual_drops, settings = find_suite(suite)
         if config or fields or sweep or seed is not None or env_id != STATIC:
             raise ValueError(f"the suite {suite} fixes the environment, configuration and seeds")
         scenarios = {name: Config(**changes) for name, changes in settings.items()}
-    options = solver_arguments(solver_options)
+    options = registry.solver_options(solver_options)
+    for network in scenarios.values():
+        registry.bound_for(network, "objective", options)
     with users_code():
-        named = _DEFAULT_POLICIES[env_id] if policies is None else policies
+        named = task.policies if policies is None else policies
         contenders = contenders_of(named, allow_pickle)
         for contender, network in product(contenders, scenarios.values()):
             contender.build(env_id, network)
@@ -101,24 +112,26 @@ def make_plan(
 
 def run_plan(plan: Plan, workers: Workers, out: Path | None, progress: bool) -> pd.DataFrame:
     """One row for each scenario, drop and policy."""
-    cache, options = BoundCache(), plan.solver_options
-    # The sequential environment has the static one's drops, and so its bounds.
-    bounded_env = MOBILITY if plan.env_id == MOBILITY else STATIC
-    keys = {name: bound_key(bounded_env, c, options) for name, c in plan.scenarios.items()}
-    trials = []
+    cache, options, task = BoundCache(), plan.solver_options, TASKS.find(plan.env_id)
+    seeds, trials = range(plan.first_seed, plan.first_seed + plan.drops), []
     for name, config in plan.scenarios.items():
-        known = cache.load(keys[name])
-        for seeds in chunks(plan.first_seed, plan.drops, _DROPS_PER_TASK[plan.env_id]):
-            bounds = {seed: known[seed] for seed in seeds if seed in known}
-            trials.append(Trial(name, seeds, plan.env_id, config, plan.contenders, options, bounds))
+        key = bound_key(
+            registry.bound_for(config, "objective", options), config, "objective", options
+        )
+        known = cache.load(key, seeds) if key else {}
+        for part in chunks(plan.first_seed, plan.drops, 1 if task.slotted else _DROPS_PER_JOB):
+            references = References(options, key, {s: known[s] for s in part if s in known})
+            trials.append(Trial(name, part, plan.env_id, config, plan.contenders, references))
 
     def remember(rows: list[Row]) -> None:
-        finished = (row for row in rows if row["bound_status"] == "optimal")
-        bounds = {row["seed"]: (row["upper_bound"], row["bound_gap"]) for row in finished}
-        cache.store(keys[rows[0]["scenario"]], bounds)
+        cache.store(list({solved for row in rows for solved in row.pop(SOLVED)}))
 
-    title = "episodes" if plan.env_id == MOBILITY else "drops"
-    with run_folder(out, "benchmark", plan.describe()) if out else nullcontext():
+    title = "episodes" if task.slotted else "drops"
+    with (
+        run_folder(out, "benchmark", plan.describe(), partial(plan.upgraded, out))
+        if out
+        else nullcontext()
+    ):
         path = out / DROPS_FILE if out else None
         results = collect(trials, workers, path, title if progress else None, remember)
         if out:

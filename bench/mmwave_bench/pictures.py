@@ -9,7 +9,6 @@ from mmwave_baselines.policy import start_episode
 from mmwave_bench.contenders.naming import Contender, describe_error
 from mmwave_bench.execution.collection import progress_bar
 from mmwave_gym.config import Config
-from mmwave_gym.registry import SEQUENTIAL
 from mmwave_gym.rendering import Panel, draw_panels, pixels
 from mmwave_gym.support.atomic import replacing
 
@@ -32,7 +31,7 @@ def _scenes(contender: Contender, env_id: str, config: Config, seed: int) -> Ite
             ) from error
         drop, outcome = env.get_wrapper_attr("scene")()
         over = terminated or truncated
-        if env_id != SEQUENTIAL or outcome is not shown:
+        if outcome is not shown:
             shown = outcome
             yield Panel(contender.label, drop, outcome)
 

@@ -18,7 +18,7 @@ class Given(NamedTuple):
     positions_m: Floats | None = None  # (users, 2)
     present: Flags | None = None  # (users,), given with the positions
     path_loss_db: Floats | None = None  # (users, BSs)
-    fading: Floats | None = None  # (3, users, BSs): LOS and NLOS normals, LOS-state uniform
+    slot: int | None = None  # of an episode with movement
 
 
 _NOTHING = Given()
@@ -52,15 +52,21 @@ def read_options(config: Config, options: Mapping[str, Any] | None) -> Given:
             raise ValueError(
                 "path_loss_db already decides which links are blocked: set blocker_fraction=0"
             )
-        path_loss_db = _numbers("path_loss_db", path_loss)
-        _check_shape("path_loss_db", path_loss_db, (users, config.num_bs), "users × BSs")
-        if not (path_loss_db >= 0).all():
-            raise ValueError(
-                "path_loss_db contains NaN or a negative value: give losses, not gains, "
-                "and inf where there is no path"
-            )
+        path_loss_db = checked_loss_db("path_loss_db", path_loss, (users, config.num_bs))
         path_loss_db = _pad(path_loss_db, config.max_users)
     return Given(positions_m, present, path_loss_db)
+
+
+def checked_loss_db(name: str, values: Any, shape: tuple[int, ...]) -> Floats:
+    """A copy of path losses of this `shape`: users × BSs, with or without drops before them."""
+    loss_db = _numbers(name, values)
+    _check_shape(name, loss_db, shape, " × ".join(("drops", "users", "BSs")[-len(shape) :]))
+    if not (loss_db >= 0).all():
+        raise ValueError(
+            f"{name} contains NaN or a negative value: give losses, not gains, "
+            "and inf where there is no path"
+        )
+    return loss_db
 
 
 def _numbers(name: str, values: Any) -> Floats:
@@ -70,7 +76,7 @@ def _numbers(name: str, values: Any) -> Floats:
         raise ValueError(f"{name} must be a rectangular array of numbers") from None
 
 
-def _check_shape(name: str, values: Floats, shape: tuple[int, int], meaning: str) -> None:
+def _check_shape(name: str, values: Floats, shape: tuple[int, ...], meaning: str) -> None:
     if values.shape != shape:
         raise ValueError(f"{name} has shape {values.shape}, expected {shape} ({meaning})")
 

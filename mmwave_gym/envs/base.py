@@ -8,12 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmwave_gym.channels.given import Given
+from mmwave_gym.channels.registry import channel_of
 from mmwave_gym.config import Config, make_config
 from mmwave_gym.model.batch import DropBatch
 from mmwave_gym.model.drop import Drop
 from mmwave_gym.model.outcome import Outcome
 from mmwave_gym.model.rewards import Reward, reward_function
+from mmwave_gym.registry import STATIC, TASKS, inherited_task
+from mmwave_gym.spaces import Observation
 from mmwave_gym.support.errors import unknown_name
+from mmwave_gym.tasks import Task
 
 if TYPE_CHECKING:
     from mmwave_gym.rendering import Viewer
@@ -56,6 +60,7 @@ class RadioEnv(FixedNetwork, gym.Env[ObsType, ActType]):
         self.render_mode = render_mode
         self.outcome: Outcome | None = None
         self._storage = DropBatch(self.config, 1)
+        self._storage.channel = channel_of(self.config)
         self._drawn = False
         self._snapshot: Drop | None = None
         self._viewer: Viewer | None = None
@@ -73,6 +78,15 @@ class RadioEnv(FixedNetwork, gym.Env[ObsType, ActType]):
         if not self._drawn:
             raise gym.error.ResetNeeded("there is no drop yet: call env.reset() first")
         return self._storage
+
+    @property
+    def _task(self) -> Task:
+        registered = TASKS.entries.get(self.spec.id) if self.spec else None
+        return registered or inherited_task(type(self)) or TASKS.find(STATIC)
+
+    def observe_after(self, previous: Outcome | None) -> Observation:
+        """What a player of whole associations sees, if its last one had the outcome `previous`."""
+        return self._batch.observe_one()
 
     def _draw(self, key: int | np.uint64, given: Given) -> None:
         self._storage.keys[0] = key

@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from mmwave_gym.channels.given import Given, read_options
 from mmwave_gym.config import Config
 from mmwave_gym.envs.static import MmWaveUAEnv
-from mmwave_gym.kernels.fields import draw_fields, fading_at
 from mmwave_gym.kernels.handover import carry_over, count_changes, turned_links
 from mmwave_gym.kernels.motion import Motion, advance_crowd, start_crowd
 from mmwave_gym.model.batch import DropBatch
@@ -34,6 +33,7 @@ class MmWaveUAMobilityEnv(MmWaveUAEnv):
         self._area, self._motion = self._storage.radio.area, _motion_of(self.config)
         self._enough_mbps = SATISFIED * self._storage.radio.min_rate_mbps
         self._played = DropBatch(self.config, 1)
+        self._played.channel = self._storage.channel
         self._turned = np.zeros(shape, np.int8)
 
     def reset(
@@ -47,7 +47,6 @@ class MmWaveUAMobilityEnv(MmWaveUAEnv):
         self._crowd = start_crowd(self._area, self._motion, self.config.max_users, self._key)
         if given.positions_m is not None and given.present is not None:
             self._crowd.positions_m[:], self._crowd.present[:] = given.positions_m, given.present
-        self._fields = draw_fields(self._area, self.config.num_bs, self._key)
         self._slot, self.outcome = 0, None
         self._turned.fill(0)
         self._draw_slot()
@@ -76,7 +75,6 @@ class MmWaveUAMobilityEnv(MmWaveUAEnv):
         return Drop(self._played.extract(0)) if self.outcome else self.drop, self.outcome
 
     def observe_after(self, previous: Outcome | None) -> Observation:
-        """The observation of a player whose action in the last slot had the outcome `previous`."""
         observation, crowd, shape = self._batch.observe_one(), self._crowd, self._turned.shape
         if previous is not None and previous.shares.shape != shape:
             raise ValueError(f"the outcome has shape {previous.shares.shape}, expected {shape}")
@@ -99,9 +97,7 @@ class MmWaveUAMobilityEnv(MmWaveUAEnv):
     def _draw_slot(self) -> None:
         positions_m, present = self._crowd[:2]
         # The episode's key every time, so that the blockers stay where they are.
-        self._draw(
-            self._key, Given(positions_m, present, None, fading_at(self._fields, positions_m))
-        )
+        self._draw(self._key, Given(positions_m, present, None, self._slot))
 
 
 def _motion_of(config: Config) -> Motion:

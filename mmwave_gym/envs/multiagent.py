@@ -1,6 +1,7 @@
 """Every user as an agent, in PettingZoo's parallel API."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from mmwave_gym.envs.static import MmWaveUAEnv
 from mmwave_gym.model.actions import BinaryActions, SingleActions
 from mmwave_gym.spaces import Observation
 from mmwave_gym.support.errors import needs_extra, unknown_name
+from mmwave_gym.tasks import Task
 from mmwave_gym.typing import Floats32
 from mmwave_gym.wrappers import ScaledObservation
 
@@ -92,6 +94,10 @@ class MmWaveUAParallelEnv(ParallelEnv):
 
     def close(self) -> None:
         self.central.close()
+
+    @property
+    def _task(self) -> Task:
+        return replace(self.central._task, decision="user")
 
     def _row_space(self) -> Dict:
         boxes: Any = self.central.observation_space

@@ -49,14 +49,14 @@ class MmWaveUAEnv(RadioEnv[Observation, ArrayLike]):
         self._draw(next_key(self.np_random), given)
         self.outcome = None
         self._render_if_human()
-        return self._batch.observe_one(), {}
+        return self.observe_after(None), {}
 
     def step(self, action: ArrayLike) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         outcome = self._batch.score_one(self.actions.to_weights(action))
         reward = float(self.reward_of(outcome))
         self.outcome = outcome
         self._render_if_human()
-        return self._batch.observe_one(), reward, True, False, outcome.metrics
+        return self.observe_after(outcome), reward, True, False, outcome.metrics
 
     def score_actions(self, actions: ArrayLike) -> tuple[NDArray[np.float64], dict[str, Any]]:
         """The rewards and infos that `step` would give for a stack of actions, without stepping."""

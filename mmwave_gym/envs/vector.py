@@ -21,6 +21,7 @@ from mmwave_gym.seeds import next_key
 from mmwave_gym.spaces import Observation, each_drop
 from mmwave_gym.support.errors import unknown_name
 from mmwave_gym.support.threads import available_cores, run_in_parts
+from mmwave_gym.tasks import Task
 
 Mask = NDArray[np.bool_]
 
@@ -70,6 +71,7 @@ class MmWaveUAVectorEnv(FixedNetwork, VectorEnv):
         self.action_space = batch_space(single.action_space, num_envs)
         self.outcome: Outcome | None = None
         self._batch = DropBatch(self.config, num_envs, threads)
+        self._batch.channel = single._storage.channel
         self._fixed = read_options(self.config, None)
         self._generators: dict[int, np.random.Generator] = {}
         self._ended = np.zeros(num_envs, bool)
@@ -159,6 +161,10 @@ class MmWaveUAVectorEnv(FixedNetwork, VectorEnv):
         if self.render_mode is None:
             return None
         return tuple(self.single_env(index).render() for index in range(self.num_envs))
+
+    @property
+    def _task(self) -> Task:
+        return self._single._task
 
     def _require_reset(self) -> None:
         if not self._generators:

@@ -14,7 +14,7 @@ from mmwave_gym.kernels.intrinsics import use_wide_vectors
 from mmwave_gym.kernels.jit import allocating_stage, hot_kernel, inline, kernel, stage
 from mmwave_gym.kernels.path_loss import add_rain, draw_fading, mark_line_of_sight, path_loss
 from mmwave_gym.kernels.placement import link_vectors, place_users
-from mmwave_gym.kernels.records import DB_RANGE, DropArrays, Radio
+from mmwave_gym.kernels.records import DB_RANGE, Area, DropArrays, Radio
 from mmwave_gym.typing import Flags, Floats
 
 # Links go through each stage in blocks, so that the scratch stays in cache in any size of drop.
@@ -32,6 +32,23 @@ class Block(NamedTuple):
     sites: int
 
 
+class Supplied(NamedTuple):
+    """What replaces the random draw, unless it is empty. A loss with one row serves all drops."""
+
+    loss_db: Floats  # (drops, links)
+    seen_db: Floats  # (drops, links): the loss that is observed, if it is not the true one
+    fading: Floats  # (3, links); see `draw_fading`
+
+
+@kernel
+def place_drops(
+    area: Area, drops: DropArrays, rows: NDArray[np.int64], keys: NDArray[np.uint64]
+) -> None:
+    """Put the users of the `rows` of `drops` where `generate_drops` would."""
+    for row in rows:
+        place_users(area, keys[row], drops.positions_m[row], drops.present[row])
+
+
 @hot_kernel
 def generate_drops(
     radio: Radio,
@@ -39,13 +56,11 @@ def generate_drops(
     rows: NDArray[np.int64],
     keys: NDArray[np.uint64],
     place: bool,
-    given_loss_db: Floats,
-    given_fading: Floats,
+    supplied: Supplied,
 ) -> None:
     """Fill the `rows` of `drops` with the drops that `keys[row]` name.
 
-    Users keep their positions unless `place` is set. `given_loss_db` (links,) and `given_fading`
-    (3, links; see `draw_fading`) replace the random draw unless they are empty.
+    Users keep their positions unless `place` is set.
     """
     _, users, sites = drops.signal.shape
     block_users = max(1, min(_BLOCK_LINKS // sites, users))
@@ -53,8 +68,9 @@ def generate_drops(
     los = np.empty(block_users * sites, np.int8)
     sums = np.zeros((radio.rules.channels, radio.rules.user_beams + 1))
     blockers = np.empty((0, 5))
-    for row in rows:
-        key = keys[row]
+    hidden = radio.propagation.impairments_hidden or supplied.seen_db.size > 0
+    for number, row in enumerate(rows):
+        key, own = keys[row], min(number, len(supplied.loss_db) - 1)
         if place:
             place_users(radio.area, key, drops.positions_m[row], drops.present[row])
         if radio.area.blocked_m2:
@@ -62,10 +78,8 @@ def generate_drops(
         for first in range(0, users, block_users):
             block = Block(row, first, min(first + block_users, users), sites)
             _aim(radio, drops, block, scratch)
-            _attenuate(
-                radio, drops, block, key, blockers, given_loss_db, given_fading, scratch, los
-            )
-            _receive(radio, drops, block, scratch, sums)
+            _attenuate(radio, drops, block, key, blockers, supplied, own, scratch, los)
+            _receive(radio, drops, block, hidden, scratch, sums)
         _finish(radio, drops, row)
 
 
@@ -128,20 +142,20 @@ def _attenuate(
     block: Block,
     key: np.uint64,
     blockers: Floats,
-    given_loss_db: Floats,
-    given_fading: Floats,
+    supplied: Supplied,
+    own: int,
     scratch: Floats,
     los_scratch: Flags,
 ) -> None:
-    """The true path loss, and the loss without rain and blockers."""
+    """The true path loss, and the one that hides impairments. `own` is a row of `supplied`."""
     model, start, stop = radio.propagation, block.first * block.sites, block.last * block.sites
     size = stop - start
     dx_m, dy_m, los = scratch[_DX, :size], scratch[_DY, :size], los_scratch[:size]
     seen_db, true_db = scratch[_SEEN_LOSS, :size], scratch[_TRUE_LOSS, :size]
-    if given_loss_db.size:
-        _copy(given_loss_db[start:stop], true_db)
+    if supplied.loss_db.size:
+        _copy(supplied.loss_db[own, start:stop], true_db)
     else:
-        fading, links = given_fading, slice(start, stop)
+        fading, links = supplied.fading, slice(start, stop)
         if not fading.size:
             fading, links = scratch[_FADING:], slice(0, size)
             draw_fading(key, start, fading[0, links], fading[1, links], fading[2, links])
@@ -156,10 +170,16 @@ def _attenuate(
         if not len(blockers):
             _copy(true_db, seen_db)
         add_rain(model, dx_m, dy_m, true_db)
+    if supplied.seen_db.size:
+        _copy(supplied.seen_db[own, start:stop], seen_db)
+        if not model.impairments_hidden:
+            add_rain(model, dx_m, dy_m, seen_db)
 
 
 @stage
-def _receive(radio: Radio, drops: DropArrays, block: Block, scratch: Floats, sums: Floats) -> None:
+def _receive(
+    radio: Radio, drops: DropArrays, block: Block, hidden: bool, scratch: Floats, sums: Floats
+) -> None:
     """The observed channel. If the true one is hidden, it then overwrites what scoring reads."""
     use_wide_vectors()
     row, users, size = (
@@ -168,7 +188,7 @@ def _receive(radio: Radio, drops: DropArrays, block: Block, scratch: Floats, sum
         (block.last - block.first) * block.sites,
     )
     signal, leak = drops.signal[row, users], drops.leak[row, users]
-    usable, hidden = drops.usable[row, users].reshape(-1), radio.propagation.impairments_hidden
+    usable = drops.usable[row, users].reshape(-1)
     exact_db, interference = scratch[_SNR, :size], scratch[_INTERFERENCE, :size]
     snr_db, sinr_db = drops.snr_db[row, users].reshape(-1), drops.sinr_db[row, users].reshape(-1)
 

@@ -1,17 +1,15 @@
 """Compile functions with numba, and cache them safely."""
 
-import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 
+from mmwave_gym.support.sources import folder_digest
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-SOURCES_CRC = zlib.crc32(
-    b"".join(p.read_bytes() for p in sorted(Path(__file__).parent.glob("*.py")))
-)
 # No fastmath: results must not depend on the processor's instruction set.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _INNER_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True}
@@ -20,8 +18,12 @@ _INNER_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True}
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep its machine code on disk."""
     # numba notices edits to the function's own file only, not to the helpers compiled into it.
-    # Its cache file takes the function's name, so a checksum in the name covers them.
-    function.__qualname__ += f"_{SOURCES_CRC:08x}"
+    # Its cache file takes the function's name, so checksums in the name cover those in its
+    # folder and in this one.
+    for folder in dict.fromkeys(
+        Path(name).parent for name in (__file__, function.__code__.co_filename)
+    ):
+        function.__qualname__ += f"_{folder_digest(folder)}"
     try:
         return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # neither the install directory nor the user's cache is writable

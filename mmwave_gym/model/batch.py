@@ -1,15 +1,17 @@
 """A batch of drops: the one route from Python into the generation and scoring kernels."""
 
 import math
+from functools import cached_property
 from operator import attrgetter
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mmwave_gym.channels.base import Source
 from mmwave_gym.channels.given import Given
+from mmwave_gym.channels.registry import channel_of
 from mmwave_gym.config import Config
-from mmwave_gym.kernels.generation import generate_drops
 from mmwave_gym.kernels.records import allocate_drops, radio_of
 from mmwave_gym.kernels.scoring import METRICS, score_actions
 from mmwave_gym.model.outcome import Outcome
@@ -17,8 +19,6 @@ from mmwave_gym.spaces import OBSERVED, Observation
 from mmwave_gym.support.threads import run_in_parts
 from mmwave_gym.typing import Floats32
 
-_NO_LOSS = np.empty(0)
-_NO_FADING = np.empty((0, 0))
 _NO_FACTOR = np.empty((0, 0, 0), np.float32)
 _SCORING_SPEED = 3  # links scored in the time that it takes to draw one
 
@@ -38,19 +38,18 @@ class DropBatch:
         self.keys = np.zeros(size, np.uint64)
         self._rows, self.links = np.arange(size, dtype=np.int64), math.prod(config.shape)
 
+    @cached_property
+    def channel(self) -> Source:
+        """Made on first use: a batch that only scores needs none."""
+        return channel_of(self.config)
+
     def draw(self, given: Given, rows: NDArray[np.int64] | None = None) -> None:
         """Replace `rows`, by default all, with the drops that their `keys` name."""
-        positions_m, present, path_loss_db, fading = given
-        if positions_m is not None and present is not None:
+        if given.positions_m is not None and given.present is not None:
             where = ... if rows is None else rows
-            self.arrays.positions_m[where], self.arrays.present[where] = positions_m, present
-        inputs = (
-            self.keys,
-            positions_m is None,
-            _NO_LOSS if path_loss_db is None else path_loss_db.ravel(),
-            _NO_FADING if fading is None else fading.reshape(3, -1),
-        )
-        generate_drops(self.radio, self.arrays, self._rows if rows is None else rows, *inputs)
+            self.arrays.positions_m[where] = given.positions_m
+            self.arrays.present[where] = given.present
+        self.channel.fill(self.arrays, self._rows if rows is None else rows, self.keys, given)
 
     def observe_one(self) -> Observation:
         """A fresh copy of what policies see of the first drop."""

@@ -1,7 +1,7 @@
 """A folder that belongs to one run, which may be killed and resumed."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from importlib import metadata
 from pathlib import Path
@@ -14,6 +14,8 @@ from mmwave_gym.support.atomic import PARTIAL_SUFFIX, write_text
 MANIFEST, _LOCK = "run.json", ".lock"
 _FORMAT_VERSION = 1
 _PACKAGES = ("mmwave-gym", "gymnasium", "numpy", "numba", "scipy", "highspy", "gurobipy", "torch")
+
+Upgrade = Callable[[dict[str, Any]], dict[str, Any]]
 
 
 def package_versions() -> dict[str, str]:
@@ -42,20 +44,26 @@ def read_manifest(folder: Path, kind: str) -> dict[str, Any]:
 
 
 @contextmanager
-def run_folder(folder: Path, kind: str, run: Mapping[str, Any]) -> Iterator[None]:
-    """Hold `folder` for `run`, a JSON description. It must be new, empty, or this run's own."""
+def run_folder(
+    folder: Path, kind: str, run: Mapping[str, Any], upgrade: Upgrade = dict
+) -> Iterator[None]:
+    """Hold `folder` for `run`, a JSON description. It must be new, empty, or this run's own.
+
+    `upgrade` turns a description that an earlier release stored into today's. Whether today's code
+    gives the same results is for the caller to check.
+    """
     run = json.loads(json.dumps(run))
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"{folder} is a file, not a folder")
     folder.mkdir(parents=True, exist_ok=True)
-    _check_owner(folder, kind, run)
+    _check_owner(folder, kind, run, upgrade)
     lock = FileLock(folder / _LOCK)
     try:
         lock.acquire(timeout=0)
     except Timeout:
         raise ValueError(f"{folder} is in use by a run that is still going") from None
     try:
-        _check_owner(folder, kind, run)  # another run may have slipped in before the lock
+        _check_owner(folder, kind, run, upgrade)  # another run may have slipped in before the lock
         if not (folder / MANIFEST).exists():
             manifest = {"format": f"mmwave-gym-{kind}", "version": _FORMAT_VERSION}
             manifest |= {"packages": package_versions(), "run": run}
@@ -67,12 +75,16 @@ def run_folder(folder: Path, kind: str, run: Mapping[str, Any]) -> Iterator[None
         lock.release()
 
 
-def _check_owner(folder: Path, kind: str, run: Mapping[str, Any]) -> None:
+def _check_owner(folder: Path, kind: str, run: Mapping[str, Any], upgrade: Upgrade) -> None:
     if (folder / MANIFEST).exists():
-        manifest = read_manifest(folder, kind)
-        there = {"release": manifest.get("packages", {}).get("mmwave-gym"), "run": manifest["run"]}
-        here = {"release": package_versions().get("mmwave-gym"), "run": run}
-        difference = _first_difference(there, here, "")
+        stored = read_manifest(folder, kind)["run"]
+        try:
+            there = json.loads(json.dumps(upgrade(stored)))
+        except (ValueError, KeyError, TypeError, AttributeError) as error:
+            raise ValueError(
+                f"{folder} holds a run that cannot go on here ({error}): choose another folder"
+            ) from error
+        difference = _first_difference(there, run, "run")
         if difference:
             raise ValueError(
                 f"{folder} holds a different run ({difference}): choose another folder"

@@ -13,7 +13,7 @@ from helpers import make
 from mmwave_baselines import make_policy, upper_bound
 from mmwave_bench import benchmark
 from mmwave_bench.bootstrap import Bootstrap
-from mmwave_bench.execution import trials
+from mmwave_bench.execution import references
 from mmwave_bench.scenarios import SUITES
 from mmwave_gym import Config, ScaledObservation
 from mmwave_gym.registry import ENV_IDS
@@ -187,13 +187,13 @@ def test_the_suite():
 
 
 def test_each_drop_is_solved_once(monkeypatch):
-    solved, solve_episode = [], trials.solve_episode
+    solved, solve_episode = [], references.solve_episode
 
-    def counted(env, seed, **options):
+    def counted(env, seed, options):
         solved.append(seed)
-        return solve_episode(env, seed, **options)
+        return solve_episode(env, seed, options)
 
-    monkeypatch.setattr(trials, "solve_episode", counted)
+    monkeypatch.setattr(references, "solve_episode", counted)
     first = benchmark("greedy", seed=0, drops=2)
     assert benchmark("sinr-1", seed=0, drops=2)["upper_bound"].equals(first["upper_bound"])
     benchmark("sinr-1", seed=1, drops=2)
@@ -208,7 +208,7 @@ def test_each_drop_is_solved_once(monkeypatch):
 
 def test_a_broken_cache_costs_only_a_warning(tmp_path):
     (tmp_path / "cache").mkdir()
-    (tmp_path / "cache/bounds-v1.sqlite").write_text("rubbish" * 100)
+    (tmp_path / "cache/bounds-v2.sqlite").write_text("rubbish" * 100)
     with pytest.warns(UserWarning, match="not using the bound cache"):
         assert isinstance(benchmark("greedy", drops=2), pd.DataFrame)
 

@@ -1,5 +1,6 @@
 """The training loop: rounds of learning, each followed by validation and a checkpoint."""
 
+import math
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,6 +21,7 @@ from mmwave_agents.training.imitation import Imitation
 from mmwave_agents.training.recipe import Recipe
 from mmwave_agents.training.reinforcement import Reinforcement
 from mmwave_agents.training.validation import Validation
+from mmwave_gym.config import Config
 from mmwave_gym.support.atomic import write_text
 from mmwave_gym.support.run_folder import package_versions, run_folder
 
@@ -36,9 +38,13 @@ def train(recipe: Recipe, out: str | Path, *, progress: bool = True) -> pd.DataF
     folder, console = Path(out), Console(stderr=True, quiet=not progress, highlight=False)
     with _one_thread():
         run = _Run(recipe, folder, console)
-        with run_folder(folder, "training", recipe.model_dump(mode="json")):
+        with run_folder(folder, "training", recipe.model_dump(mode="json"), _upgraded):
             run.finish()
     return pd.DataFrame(run.curve)
+
+
+def _upgraded(stored: dict[str, Any]) -> dict[str, Any]:
+    return Recipe(**stored | {"config": Config(**stored["config"])}).model_dump(mode="json")
 
 
 @contextmanager
@@ -69,10 +75,12 @@ class _Run:
     def finish(self) -> None:
         recipe = self.recipe
         done, samples = self._resume()
-        if done == len(self.rounds):
-            return
         self.console.print("solving the validation drops")
         checks = [Validation(recipe.env_id, c, recipe.validation_drops) for c in recipe.configs]
+        if done:
+            self._check_unchanged(checks)
+        if done == len(self.rounds):
+            return
         with SummaryWriter(str(self.folder / "tensorboard"), purge_step=samples + 1) as board:
             if not done:
                 self._validate(checks, board, "untrained", 0, 0)
@@ -81,6 +89,19 @@ class _Run:
                 samples += stage.run_round(index)
                 self._validate(checks, board, stage.name, number, samples)
                 self._save(stage.optimizer)
+
+    def _check_unchanged(self, checks: list[Validation]) -> None:
+        """The checkpoint must earn what it did, or the code behind the run has changed."""
+        for check, then in zip(checks, self.curve[-len(checks) :], strict=True):
+            now = check.measure(self.network)
+            for name in ("beam_align", "reward"):
+                # Loose enough for a choice or two that another processor rounds the other way.
+                if not math.isclose(now[name], then[name], abs_tol=1e-3 * abs(then["bound"])):
+                    raise ValueError(
+                        f"{self.folder} cannot go on: its last validation gave {name} "
+                        f"{then[name]:.6g}, and now gives {now[name]:.6g}, so the environment or "
+                        "the network has changed. Its agent still loads; train into another folder."
+                    )
 
     def _validate(
         self, checks: list[Validation], board: SummaryWriter, stage: str, number: int, samples: int

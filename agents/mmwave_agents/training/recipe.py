@@ -3,25 +3,23 @@
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import Field, ValidationError
 
+from mmwave_agents.graph.registry import DEFAULT_NETWORK, SEQUENTIAL_MLP
 from mmwave_agents.policy import DEFAULT_LAYERS, DEFAULT_WIDTH
 from mmwave_agents.saved import Architecture, Layers, Width
 from mmwave_gym.config import Config, Count, explain
-from mmwave_gym.registry import MOBILITY, SEQUENTIAL, STATIC
+from mmwave_gym.registry import STATIC, TASKS
 from mmwave_gym.seeds import VALIDATION_SEED
 from mmwave_gym.support.errors import unknown_name
+from mmwave_gym.support.settings import Settings
+from mmwave_gym.tasks import Task
 
-_DEFAULTS: dict[str, dict[str, Any]] = {
-    STATIC: {"steps": 60_000},
-    MOBILITY: {"steps": 60_000},
-    SEQUENTIAL: {"steps": 1_500_000, "width": 64},
-}
 # Leaves room above a stream's first seed for all the drops that it takes.
 _LAST_FIRST_SEED = VALIDATION_SEED - 100_000_000
 
 
-class Recipe(BaseModel):
+class Recipe(Settings):
     """How to train. `steps` and `width` have a default for each environment.
 
     Attributes:
@@ -37,9 +35,11 @@ class Recipe(BaseModel):
         width: size of the network's hidden states.
         layers: rounds of message passing, or hidden layers of the sequential MLP.
         validation_drops: drops, or slots under mobility, for each point of the learning curve.
-    """
+        network: the name of a registered `Network`; by default, ours.
 
-    model_config = ConfigDict(frozen=True, extra="forbid")
+    Raises:
+        ValueError: for an unknown field or a bad value.
+    """
 
     env_id: str = STATIC
     config: Config = Config()
@@ -53,20 +53,26 @@ class Recipe(BaseModel):
     width: Width = DEFAULT_WIDTH
     layers: Layers = DEFAULT_LAYERS
     validation_drops: Count = 100
+    network: str | None = None
 
     def __init__(self, /, **fields: Any) -> None:
-        env_id = fields.get("env_id", STATIC)
-        if env_id not in _DEFAULTS:
-            raise unknown_name("environment", env_id, _DEFAULTS)
+        task = TASKS.find(fields.get("env_id", STATIC))
         for name in fields:
             if name not in Recipe.model_fields:
                 raise unknown_name("recipe field", name, Recipe.model_fields)
         try:
-            super().__init__(**(_DEFAULTS[env_id] | fields))
+            super().__init__(**(dict(task.recipe) | fields))
         except ValidationError as error:
             raise ValueError(explain(error)) from None
-        if env_id == SEQUENTIAL and self.method != "ppo":
-            raise ValueError(f'{SEQUENTIAL} trains with method="ppo" only')
+        if task.decision == "link" and self.method != "ppo":
+            raise ValueError(f'{self.env_id} trains with method="ppo" only')
+        if task.decision == "link" and self.network is not None:
+            raise ValueError(f"{self.env_id} shows no graph, so it takes no network")
+
+    @property
+    def task(self) -> Task:
+        """What `env_id` is like."""
+        return TASKS.find(self.env_id)
 
     @property
     def configs(self) -> list[Config]:
@@ -75,9 +81,9 @@ class Recipe(BaseModel):
     @property
     def architecture(self) -> Architecture:
         size = {"width": self.width, "layers": self.layers}
-        if self.env_id == SEQUENTIAL:
-            return Architecture(kind="sequential-mlp", num_bs=self.config.num_bs, **size)
-        return Architecture(kind="graph", **size)
+        if self.task.decision == "link":
+            return Architecture(kind=SEQUENTIAL_MLP, num_bs=self.config.num_bs, **size)
+        return Architecture(kind=self.network or DEFAULT_NETWORK, **size)
 
     def stream_seed(self, purpose: str, index: int = 0) -> int:
         """A training seed. Each round has its own, so a resumed run repeats an unbroken one."""

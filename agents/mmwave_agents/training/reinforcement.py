@@ -17,42 +17,23 @@ from mmwave_agents.training.recipe import Recipe
 from mmwave_agents.vec_env import MmWaveVecEnv
 from mmwave_baselines.wrappers import RelativeReward
 from mmwave_gym.config import Config
-from mmwave_gym.registry import MOBILITY, SEQUENTIAL, STATIC
 
 _MAX_ROUNDS = 20
-# An action is hundreds of choices, so its probability ratio leaves the clip range after very few
-# updates. The graph policy therefore takes one pass over small, fresh rollouts.
-_GRAPH = {"n_epochs": 1, "batch_size": 64, "clip_range": 0.4, "learning_rate": 2e-3}
-_SETTINGS: dict[str, dict[str, Any]] = {
-    STATIC: _GRAPH | {"n_steps": 4},
-    MOBILITY: _GRAPH | {"n_steps": 8, "gamma": 0.5},
-    # Each step moves the reward a little, so long advantage estimates are mostly others' noise.
-    SEQUENTIAL: {
-        "n_steps": 128,
-        "n_epochs": 4,
-        "batch_size": 512,
-        "gamma": 0.995,
-        "gae_lambda": 0.4,
-        "ent_coef": 0.015,
-        "learning_rate": 2e-3,
-    },
-}
-_ENVS = {STATIC: 32, MOBILITY: 16, SEQUENTIAL: 32}
 # After imitation the policy is nearly right, and larger steps undo that.
 _FINE_TUNING = 0.05
 
 
 def _single_env(recipe: Recipe, config: Config) -> gym.Env:
     env = gym.make(recipe.env_id, config=config, disable_env_checker=True)
-    if recipe.env_id == SEQUENTIAL:
+    if recipe.task.decision == "link":
         # From Gbps per user to Gbps, a scale that suits a freshly initialised critic.
         return TransformReward(env, lambda reward: float(reward) * config.num_users)
     return RelativeReward(env, recipe.baseline)
 
 
 def _vec_env(recipe: Recipe, config: Config) -> VecEnv:
-    count = _ENVS[recipe.env_id]
-    if recipe.env_id == STATIC:
+    count = recipe.task.ppo["num_envs"]
+    if recipe.task.vector_entry_point:
         return MmWaveVecEnv(count, baseline=recipe.baseline, config=config, num_threads=1)
     return DummyVecEnv([partial(_single_env, recipe, config)] * count)
 
@@ -65,9 +46,10 @@ class Reinforcement:
     def __init__(self, recipe: Recipe, network: torch.nn.Module) -> None:
         self.recipe, self.network = recipe, network
         self.optimizer = torch.optim.Adam(network.parameters())
-        self._settings = _SETTINGS[recipe.env_id]
+        self._settings = dict(recipe.task.ppo)
+        num_envs = self._settings.pop("num_envs")
         self._models = [self._model(config) for config in recipe.configs]
-        rollout_steps = self._settings["n_steps"] * _ENVS[recipe.env_id]
+        rollout_steps = self._settings["n_steps"] * num_envs
         rollouts = math.ceil(recipe.steps / rollout_steps / len(self._models))
         self.rounds = min(_MAX_ROUNDS, rollouts)
         self._steps = [(rollouts + n) // self.rounds * rollout_steps for n in range(self.rounds)]
@@ -75,7 +57,7 @@ class Reinforcement:
     def _model(self, config: Config) -> Any:
         env = _vec_env(self.recipe, config)
         model: Any
-        if self.recipe.env_id == SEQUENTIAL:
+        if self.recipe.task.decision == "link":
             model = MaskablePPO("MlpPolicy", env, device="cpu", **self._settings)
             model.policy = self.network
         else:

@@ -9,10 +9,11 @@ import gymnasium as gym
 from torch import nn
 
 from mmwave_agents.saved import agent_for
+from mmwave_baselines.bounds.solvers import Options
 from mmwave_baselines.episodes import play_episode, solve_episode
+from mmwave_baselines.policy import task_of
 from mmwave_baselines.registry import make_policy
 from mmwave_gym.config import Config
-from mmwave_gym.registry import MOBILITY
 from mmwave_gym.seeds import VALIDATION_SEED
 
 
@@ -21,16 +22,19 @@ class Validation:
 
     def __init__(self, env_id: str, config: Config, drops: int) -> None:
         self._env = env = gym.make(env_id, config=config, disable_env_checker=True)
-        episodes = math.ceil(drops / config.episode_slots) if env_id == MOBILITY else drops
+        episodes = math.ceil(drops / task_of(env).slots(config))
         self._seeds = range(VALIDATION_SEED, VALIDATION_SEED + episodes)
         self._references = {
             "users": config.num_users,
             "beam_align": self._mean_reward(make_policy("beam-align", env)),
-            "bound": fmean(s.bound for seed in self._seeds for s in solve_episode(env, seed)),
+            "bound": fmean(solve_episode(env, seed, Options()).bound for seed in self._seeds),
         }
 
     def measure(self, network: nn.Module) -> dict[str, float]:
-        return self._references | {"reward": self._mean_reward(agent_for(self._env, network))}
+        training = network.training
+        reward = self._mean_reward(agent_for(self._env, network.eval()))
+        network.train(training)
+        return self._references | {"reward": reward}
 
     def _mean_reward(self, policy: Callable[..., Any]) -> float:
         return fmean(play_episode(self._env, policy, seed)["reward"] for seed in self._seeds)

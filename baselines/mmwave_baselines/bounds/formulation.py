@@ -1,6 +1,6 @@
 """The association problem as a mixed-integer program. docs/baselines.md derives it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,9 +9,12 @@ from scipy import sparse
 
 from mmwave_baselines.bounds.solvers import Program
 from mmwave_gym.config import Config
+from mmwave_gym.model.drop import Drop
 from mmwave_gym.model.rates import full_rate_mbps
 from mmwave_gym.spaces import Observation
 from mmwave_gym.typing import Floats
+
+LINEAR_REWARDS = ("objective", "sum_rate", "satisfaction")
 
 
 class Constraints:
@@ -41,6 +44,8 @@ class Problem:
     """Maximise `rate_weight` × total rate − `penalty_mbps` × total dissatisfaction.
 
     `rate_mbps` (users, BSs) is each link's rate at a full share, and 0 where it cannot be used.
+    Unless `penalised`, satisfaction earns the penalty instead. That differs by a constant, which
+    would swamp a tiny satisfaction.
     """
 
     config: Config
@@ -48,12 +53,33 @@ class Problem:
     rate_mbps: Floats
     penalty_mbps: float
     rate_weight: float = 1.0
+    penalised: bool = True
+
+    @property
+    def offset_mbps(self) -> float:
+        """The value of serving no one."""
+        return -self.penalty_mbps * self.penalised * float(self.observation["present"].sum())
+
+    def for_reward(self, reward: str) -> "Problem":
+        """The problem whose value, over 1000 × `num_users`, is one of LINEAR_REWARDS."""
+        if reward == "satisfaction":
+            users = max(int(self.observation["present"].sum()), 1)
+            worth_mbps = 1000 * self.config.num_users / users
+            return replace(self, penalty_mbps=worth_mbps, rate_weight=0.0, penalised=False)
+        return {"objective": self, "sum_rate": replace(self, penalty_mbps=0.0)}[reward]
 
     def value_mbps(self, shares: NDArray[np.floating]) -> float:
         rates_mbps = (shares * self.rate_mbps).sum(axis=1)
         satisfaction = np.minimum(1, rates_mbps / np.asarray(self.config.min_rate_mbps))
-        lack = self.observation["present"].sum() - satisfaction.sum()
+        lack = self.penalised * self.observation["present"].sum() - satisfaction.sum()
         return float(self.rate_weight * rates_mbps.sum() - self.penalty_mbps * lack)
+
+
+def true_problem(drop: Drop) -> Problem:
+    """The problem on the true channel, over the links that admission could grant."""
+    config, observation = drop.config, drop.observation()
+    rate_mbps = full_rate_mbps(config, drop.true_snr_db) * drop.usable * observation["action_mask"]
+    return Problem(config, observation, rate_mbps, config.penalty_mbps)
 
 
 def observed_problem(
@@ -129,8 +155,8 @@ class Formulation:
                 np.zeros(binaries),
             ]
         )
-        offset = -problem.penalty_mbps * float(problem.observation["present"].sum())
-        return rows.program(gain, offset, np.arange(len(gain)) >= len(gain) - binaries)
+        integer = np.arange(len(gain)) >= len(gain) - binaries
+        return rows.program(gain, problem.offset_mbps, integer)
 
     def limit_users(self, rows: Constraints, y: NDArray[np.intp]) -> None:
         """One link per user beam, and at most `max_connections` per user."""

@@ -1,7 +1,7 @@
 """HiGHS and Gurobi behind one interface."""
 
 from dataclasses import dataclass
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Literal, NamedTuple, get_args
 
 import highspy
 import numpy as np
@@ -13,6 +13,7 @@ from mmwave_gym.support.errors import SolverError
 from mmwave_gym.typing import Floats
 
 SolverName = Literal["highs", "gurobi"]
+SOLVERS: tuple[str, ...] = get_args(SolverName)
 Seconds = Annotated[float, Field(gt=0)]
 Gap = Annotated[float, Field(ge=0, le=1)]
 
@@ -42,9 +43,13 @@ class Answer(NamedTuple):
 
 
 class Options(NamedTuple):
-    solver: SolverName = "highs"
-    time_limit_s: float = DEFAULT_TIME_LIMIT_S
-    gap: float = DEFAULT_GAP
+    """The options of `solve`, which explains them."""
+
+    solver: str = "highs"
+    time_limit_s: Seconds = DEFAULT_TIME_LIMIT_S
+    gap: Gap = DEFAULT_GAP
+    relax: bool = False
+    interference: bool = False
 
 
 def run(program: Program, options: Options) -> Answer:

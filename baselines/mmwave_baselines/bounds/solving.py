@@ -1,80 +1,68 @@
-"""The optimum: as a bound on the true channel, and as a policy on the observed one."""
+"""The optimum of an environment's current drop, and bounds on it."""
 
-from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
-from mmwave_baselines.arguments import checked
+import numpy as np
+
 from mmwave_baselines.bounds.base import Solution
-from mmwave_baselines.bounds.formulation import Problem
-from mmwave_baselines.bounds.rounding import solve_problem
-from mmwave_baselines.bounds.solvers import (
-    DEFAULT_GAP,
-    DEFAULT_TIME_LIMIT_S,
-    Gap,
-    Options,
-    Seconds,
-    SolverName,
-)
+from mmwave_baselines.bounds.registry import bound_for, solver_options
+from mmwave_gym.envs.vector import MmWaveUAVectorEnv
 from mmwave_gym.model.drop import Drop
-from mmwave_gym.model.rates import full_rate_mbps
 
 
-def solve(env: Any, **options: Any) -> Solution:
-    """Maximise the reward of the current drop on its true channel, without interference.
+def solve(env: Any, **options: Any) -> Any:
+    """Maximise the reward of the current drop on its true channel.
 
     Args:
-        env: a single environment after `reset`, or a `Drop`.
+        env: an environment after `reset`, or a `Drop`, whose reward is taken to be "objective".
         **options:
+            solver: "highs", "gurobi", or the name of a registered `Bound`.
             relax: solve the linear relaxation and round it. Faster; the bound is slightly higher.
-            solver: "highs" or "gurobi".
-            time_limit_s: when to stop and return the best solution and bound so far.
-            gap: the relative gap at which the solver may stop.
+            interference: count interference, for a tighter bound. Default: False.
+            time_limit_s: when to stop and return the best solution and bound so far. Default: 60.
+            gap: the relative gap at which the solver may stop. Default: 1e-4.
+
+    Returns:
+        A `Solution`. For MmWaveUA-v0's vector environment, a list with one for each drop.
+
+    Raises:
+        ValueError: for a bad option, or a reward or setting that the bound does not cover.
+        SolverError: if the solver is missing, unlicensed or fails.
+
+    Example:
+        >>> env = gym.make("MmWaveUA-v0", preset="small")
+        >>> _ = env.reset(seed=0)
+        >>> solution = solve(env)
+        >>> solution.status, solution.shares.shape
+        ('optimal', (15, 4))
     """
-    return _solve(env, **solver_arguments(options))
-
-
-def solver_arguments(options: Mapping[str, Any]) -> dict[str, Any]:
-    """The options of `solve`, checked, with the defaults filled in."""
-    return (_solve.__kwdefaults__ or {}) | checked(_solve, "solver option", options)
-
-
-def upper_bound(env: Any, **options: Any) -> float:
-    """A reward that no action on the current drop exceeds. Takes the arguments of `solve`."""
-    return solve(env, **options).bound
-
-
-def _solve(
-    env: Any,
-    *,
-    relax: bool = False,
-    solver: SolverName = "highs",
-    time_limit_s: Seconds = DEFAULT_TIME_LIMIT_S,
-    gap: Gap = DEFAULT_GAP,
-) -> Solution:
-    inner = getattr(env, "unwrapped", env)
+    chosen, inner = solver_options(options), getattr(env, "unwrapped", env)
+    if isinstance(inner, MmWaveUAVectorEnv):
+        inner._require_reset()
+        reward: Any = inner._single.reward
+        return bound_for(inner.config, reward, chosen).solve_batch(inner._batch, reward, chosen)
     inner = getattr(inner, "central", inner)
     drop = inner if isinstance(inner, Drop) else getattr(inner, "drop", None)
     if not isinstance(drop, Drop):
-        raise ValueError(f"expected a single mmwave-gym environment or a Drop, got {env!r:.80}")
-    config, observation = drop.config, drop.observation()
-    rate_mbps = full_rate_mbps(config, drop.true_snr_db) * drop.usable * observation["action_mask"]
-    problem = Problem(config, observation, rate_mbps, config.penalty_mbps)
-    options = Options(solver, time_limit_s, gap)
-    reward = getattr(inner, "reward", "objective")
-    if reward == "objective":
-        return solve_problem(problem, options, relax)
-    if reward == "sum_rate":
-        return solve_problem(replace(problem, penalty_mbps=0.0), options, relax)
-    if reward == "satisfaction":
-        # The reward is 1 - the dissatisfaction per present user.
-        users = int(observation["present"].sum())
-        penalty_mbps = 1000 * config.num_users / max(users, 1)
-        lack = solve_problem(
-            replace(problem, penalty_mbps=penalty_mbps, rate_weight=0.0), options, relax
+        raise ValueError(
+            "expected a single mmwave-gym environment, MmWaveUA-v0's vector environment or a Drop, "
+            f"got {env!r:.80}"
         )
-        return replace(lack, value=lack.value + bool(users), bound=lack.bound + bool(users))
-    raise ValueError(
-        f"there is no bound for reward={reward!r}: only objective, sum_rate and satisfaction "
-        "are linear enough for the MILP"
-    )
+    reward = getattr(inner, "reward", "objective")
+    return bound_for(drop.config, reward, chosen).solve(drop, reward, chosen)
+
+
+def upper_bound(env: Any, **options: Any) -> Any:
+    """A reward that no action on the current drop exceeds. Arguments and errors are `solve`'s.
+
+    Returns:
+        A float in reward units. For a vector environment, a (num_envs,) array.
+
+    Example:
+        >>> env = gym.make("MmWaveUA-v0", preset="small")
+        >>> obs, _ = env.reset(seed=0)
+        >>> upper_bound(env) > env.step(obs["action_mask"])[1]
+        True
+    """
+    found = solve(env, **options)
+    return found.bound if isinstance(found, Solution) else np.array([s.bound for s in found])

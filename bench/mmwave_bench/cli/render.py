@@ -6,14 +6,7 @@ from typing import Annotated
 from typer import Option, echo
 
 from mmwave_bench.cli import options
-from mmwave_gym.registry import MOBILITY, SEQUENTIAL, STATIC
-from mmwave_gym.support.errors import unknown_name
-
-_DEFAULT_POLICIES = {
-    STATIC: ["sinr-1", "beam-align", "optimal"],
-    SEQUENTIAL: ["sinr-1", "beam-align"],
-    MOBILITY: ["beam-align", "beam-align-hysteresis"],
-}
+from mmwave_gym.registry import STATIC, TASKS
 
 
 def render(
@@ -39,11 +32,8 @@ def render(
     from mmwave_bench.contenders.naming import contenders_of
     from mmwave_gym.config import Config
 
-    if env not in _DEFAULT_POLICIES:
-        raise unknown_name("environment", env, _DEFAULT_POLICIES)
+    task = TASKS.find(env)
     network = Config(**options.fields_of(preset, settings, config, sites, users))
-    out = out or Path("episode.gif" if env == MOBILITY else "drop.png")
-    pictures.render(
-        contenders_of(policy or _DEFAULT_POLICIES[env], allow_pickle), env, network, seed, out
-    )
+    out = out or Path("episode.gif" if task.slotted else "drop.png")
+    pictures.render(contenders_of(policy or task.pictured, allow_pickle), env, network, seed, out)
     echo(out)

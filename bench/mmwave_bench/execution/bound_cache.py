@@ -5,27 +5,38 @@ import json
 import os
 import sqlite3
 import warnings
-from collections.abc import Mapping
 from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 from platformdirs import user_cache_path
 
-from mmwave_gym import __version__
+from mmwave_baselines.bounds.base import Bound
+from mmwave_baselines.bounds.solvers import Options
+from mmwave_baselines.policy import task_of
 from mmwave_gym.config import Config
-from mmwave_gym.kernels.jit import SOURCES_CRC
 
-Bound = tuple[float, float]  # the bound and its relative gap
+Known = dict[str, tuple[float, float]]  # from `entry_key` to the bound and its relative gap
 
 
-def bound_key(env_id: str, config: Config, options: Mapping[str, Any]) -> str:
-    """Names all that a finished solve's bound depends on, apart from the seed."""
-    solver = {name: value for name, value in options.items() if name != "time_limit_s"}
-    # The checksum covers those who edit the model in a checkout, where the version stays put.
-    model = __version__, SOURCES_CRC
-    text = json.dumps([model, env_id, config.model_dump(mode="json"), solver], sort_keys=True)
+def bound_key(bound: Bound, config: Config, reward: str, options: Options) -> str | None:
+    """Names all that a finished solve depends on, apart from its drops. None: do not cache."""
+    fingerprint = bound.fingerprint(options)
+    if fingerprint is None:
+        return None
+    finished = options._replace(time_limit_s=0)
+    text = json.dumps([fingerprint, config.model_dump(mode="json"), reward, finished])
     return hashlib.sha256(text.encode()).hexdigest()
+
+
+def entry_key(key: str, env: Any, seed: int) -> str:
+    """Adds an episode's drops by their content, which covers any channel or task that made them."""
+    env.reset(seed=seed)
+    digest = hashlib.sha256(key.encode())
+    for drop in task_of(env).drops(env):
+        for array in (*drop.observation().values(), drop.true_snr_db, drop.usable):
+            digest.update(array.tobytes())
+    return digest.hexdigest()[:32]
 
 
 class BoundCache:
@@ -33,15 +44,20 @@ class BoundCache:
 
     def __init__(self) -> None:
         folder = os.environ.get("MMWAVE_GYM_CACHE") or user_cache_path("mmwave-gym")
-        self._path: Path | None = Path(folder) / "bounds-v1.sqlite"
+        self._path: Path | None = Path(folder) / "bounds-v2.sqlite"
 
-    def load(self, key: str) -> dict[int, Bound]:
-        rows = self._execute("SELECT seed, bound, gap FROM bounds WHERE key = ?", [(key,)])
-        return {int(seed): (bound, gap) for seed, bound, gap in rows}
+    def load(self, key: str, seeds: range) -> dict[int, Known]:
+        statement = (
+            "SELECT seed, entry, bound, gap FROM bounds WHERE key = ? AND seed BETWEEN ? AND ?"
+        )
+        known: dict[int, Known] = {}
+        for seed, entry, bound, gap in self._execute(statement, [(key, seeds[0], seeds[-1])]):
+            known.setdefault(seed, {})[entry] = bound, gap
+        return known
 
-    def store(self, key: str, bounds: Mapping[int, Bound]) -> None:
-        rows = [(key, str(seed), *bound) for seed, bound in bounds.items()]
-        self._execute("INSERT OR IGNORE INTO bounds VALUES (?, ?, ?, ?)", rows)
+    def store(self, solved: list[tuple[str, int, str, float, float]]) -> None:
+        """Each is the key, the seed, the entry key, the bound and its gap."""
+        self._execute("INSERT OR IGNORE INTO bounds VALUES (?, ?, ?, ?, ?)", solved)
 
     def _execute(self, statement: str, arguments: list[Any]) -> list[Any]:
         if self._path is None or not arguments:
@@ -51,7 +67,8 @@ class BoundCache:
             with closing(sqlite3.connect(self._path, timeout=30)) as database, database:
                 database.execute(
                     "CREATE TABLE IF NOT EXISTS bounds "
-                    "(key TEXT, seed TEXT, bound REAL, gap REAL, PRIMARY KEY (key, seed))"
+                    "(key TEXT, seed INTEGER, entry TEXT, bound REAL, gap REAL, "
+                    "PRIMARY KEY (key, seed, entry))"
                 )
                 return [row for values in arguments for row in database.execute(statement, values)]
         except (OSError, sqlite3.Error) as error:

@@ -1,4 +1,4 @@
-"""Gathering tasks' rows into one table, saved as it grows so that a killed run can resume."""
+"""Gathering jobs' rows into one table, saved as it grows so that a killed run can resume."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -9,7 +9,8 @@ import pandas as pd
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
-from mmwave_bench.execution.workers import Row, Task, Workers
+from mmwave_bench.execution.replay import check_unchanged
+from mmwave_bench.execution.workers import Job, Row, Workers
 from mmwave_bench.output.escaping import csv_text, read_csv
 from mmwave_gym.support.atomic import write_text
 
@@ -30,19 +31,21 @@ def progress_bar(shown: bool) -> Progress:
 
 
 def collect(
-    tasks: Sequence[Task],
+    jobs: Sequence[Job],
     workers: Workers,
     path: Path | None = None,
     title: str | None = None,
     on_rows: Callable[[list[Row]], None] | None = None,
 ) -> pd.DataFrame:
-    """The rows of all tasks, in the tasks' order. A `title` turns the progress bar on.
+    """The rows of all jobs, in the jobs' order. A `title` turns the progress bar on.
 
-    The file at `path` is replaced whole and only ever holds whole tasks, so the tasks found in it
-    can be skipped.
+    The file at `path` is replaced whole and only ever holds whole jobs, so the jobs found in it
+    can be skipped, once a sample of them has been seen to repeat.
     """
-    done = _saved_rows(tasks, path) if path and path.exists() else {}
-    waiting = [number for number in range(len(tasks)) if number not in done]
+    done = _saved_rows(jobs, path) if path and path.exists() else {}
+    if path and done:
+        check_unchanged(((jobs[n], done[n]) for n in sorted(done)), workers, path)
+    waiting = [number for number in range(len(jobs)) if number not in done]
 
     def table() -> pd.DataFrame:
         return pd.DataFrame([row for number in sorted(done) for row in done[number]])
@@ -54,20 +57,20 @@ def collect(
     save_at = 0.0
     with (
         progress_bar(bool(title)) as bar,
-        closing(workers.run([tasks[n] for n in waiting])) as results,
+        closing(workers.run([jobs[n] for n in waiting])) as results,
     ):
         total, resumed = (
-            sum(len(tasks[n].seeds) for n in part) for part in (range(len(tasks)), done)
+            sum(len(jobs[n].seeds) for n in part) for part in (range(len(jobs)), done)
         )
         if title and resumed:
             bar.console.print(f"{title.strip()}: reusing {resumed} from {path}", markup=False)
         counter = bar.add_task(title or "", total=total, completed=resumed)
         try:
             for index, rows in results:
-                done[waiting[index]] = rows
                 if on_rows:
                     on_rows(rows)
-                bar.advance(counter, len(tasks[waiting[index]].seeds))
+                done[waiting[index]] = rows
+                bar.advance(counter, len(jobs[waiting[index]].seeds))
                 if (started := time.monotonic()) >= save_at:
                     save()
                     took_s = time.monotonic() - started
@@ -78,13 +81,13 @@ def collect(
     return table()
 
 
-def _saved_rows(tasks: Sequence[Task], path: Path) -> dict[int, list[Row]]:
-    task_of = {(task.scenario, seed): n for n, task in enumerate(tasks) for seed in task.seeds}
+def _saved_rows(jobs: Sequence[Job], path: Path) -> dict[int, list[Row]]:
+    job_of = {(job.scenario, seed): n for n, job in enumerate(jobs) for seed in job.seeds}
     saved: dict[int, list[Row]] = {}
     for record in read_csv(path).to_dict("records"):
         row = {str(column): value for column, value in record.items()}
-        if (row["scenario"], row["seed"]) not in task_of:
+        if (row["scenario"], row["seed"]) not in job_of:
             raise ValueError(f"{path} has a row from another run: {row['scenario']}, {row['seed']}")
-        saved.setdefault(task_of[row["scenario"], row["seed"]], []).append(row)
-    # Rows that someone deleted, to retry a failure perhaps, are made again with their task.
-    return {number: rows for number, rows in saved.items() if tasks[number].is_whole(rows)}
+        saved.setdefault(job_of[row["scenario"], row["seed"]], []).append(row)
+    # Rows that someone deleted, to retry a failure perhaps, are made again with their job.
+    return {number: rows for number, rows in saved.items() if jobs[number].is_whole(rows)}

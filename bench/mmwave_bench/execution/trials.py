@@ -3,20 +3,19 @@
 import random
 import sys
 import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext, redirect_stdout
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import product
-from statistics import fmean
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from mmwave_baselines import SolverError, make_policy
-from mmwave_baselines.episodes import play_episode, solve_episode
+from mmwave_baselines import SolverError
+from mmwave_baselines.episodes import play_episode
 from mmwave_bench.contenders.naming import Contender, describe_error
-from mmwave_bench.execution.bound_cache import Bound
+from mmwave_bench.execution.references import References
 from mmwave_bench.execution.workers import Row
 from mmwave_gym.config import Config
 
@@ -40,22 +39,23 @@ def users_code() -> Iterator[None]:
 
 @dataclass(frozen=True)
 class Trial:
-    """`solver_options=None` leaves out the bound and beam-align's reward."""
+    """Without `references`, rows have neither the bound nor beam-align's reward."""
 
     scenario: str
     seeds: range
     env_id: str
     config: Config
     contenders: Sequence[Contender]
-    solver_options: Mapping[str, Any] | None = None
-    known_bounds: Mapping[int, Bound] = field(default_factory=dict)
+    references: References | None = None
 
     def is_whole(self, rows: list[Row]) -> bool:
         found = sorted((row["seed"], row["policy"]) for row in rows)
         return found == sorted(product(self.seeds, (c.label for c in self.contenders)))
 
     def run(self) -> list[Row]:
-        references = self._references()
+        references: dict[int, Row] = {seed: {} for seed in self.seeds}
+        if self.references:
+            references = self.references.of(self.env_id, self.config, self.seeds)
         rows = []
         with users_code():
             players = [contender.build(self.env_id, self.config) for contender in self.contenders]
@@ -64,27 +64,6 @@ class Trial:
                     row = {"scenario": self.scenario, "seed": seed, "policy": contender.label}
                     rows.append(row | _played(*player, seed) | references[seed])
         return rows
-
-    def _references(self) -> dict[int, Row]:
-        if self.solver_options is None:
-            return {seed: {} for seed in self.seeds}
-        env = gym.make(self.env_id, config=self.config, disable_env_checker=True)
-        beam_align, references = make_policy("beam-align", env), {}
-        for seed in self.seeds:
-            status = "optimal"
-            if seed in self.known_bounds:
-                bound, gap = self.known_bounds[seed]
-            else:
-                solutions = solve_episode(env, seed, **self.solver_options)
-                bound, gap = fmean(s.bound for s in solutions), max(s.gap for s in solutions)
-                status = next((s.status for s in solutions if s.status != status), status)
-            references[seed] = {
-                "beam_align_reward": play_episode(env, beam_align, seed)["reward"],
-                "upper_bound": bound,
-                "bound_gap": gap,
-                "bound_status": status,
-            }
-        return references
 
 
 def _played(env: gym.Env, policy: Any, seed: int) -> Row:

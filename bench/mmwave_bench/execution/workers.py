@@ -1,13 +1,15 @@
-"""Running tasks here, on local cores or on a Dask cluster."""
+"""Running jobs here, on local cores or on a Dask cluster."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Protocol
 
 import joblib
 from joblib.externals.loky.process_executor import TerminatedWorkerError
 
 from mmwave_gym import __version__
+from mmwave_gym.support.catalog import additions
 from mmwave_gym.support.errors import needs_extra
 
 Row = dict[str, Any]
@@ -16,8 +18,11 @@ _CONNECT_TIMEOUT_S = 10
 _WORKER_TIMEOUT_S = 3600  # batch queues are slow to start jobs
 
 
-class Task(Protocol):
-    """Work on a few drops of one scenario. Its rows must not depend on where or when it runs."""
+class Job(Protocol):
+    """A dataclass: work on a few drops of one scenario.
+
+    Its rows must not depend on where or when it runs, nor on the seeds that follow theirs.
+    """
 
     @property
     def scenario(self) -> str: ...
@@ -42,31 +47,35 @@ class Workers:
         if self.scheduler and self.jobs > 1:
             raise ValueError("give jobs or a scheduler, not both: a cluster has its own workers")
 
-    def run(self, tasks: Sequence[Task]) -> Generator[tuple[int, list[Row]], None, None]:
-        """Each task's index and rows, as they finish."""
-        if not tasks:
+    def run(self, jobs: Sequence[Job]) -> Generator[tuple[int, list[Row]], None, None]:
+        """Each job's index and rows, as they finish."""
+        if not jobs:
             return
         if self.scheduler:
-            yield from _on_cluster(tasks, self.scheduler)
+            yield from _on_cluster(jobs, self.scheduler)
             return
         pool = joblib.Parallel(self.jobs, return_as="generator_unordered", batch_size=1)
         try:
-            yield from pool(
-                joblib.delayed(_run)(n, task, __version__) for n, task in enumerate(tasks)
-            )
+            yield from pool(joblib.delayed(_runner())(n, job) for n, job in enumerate(jobs))
         except TerminatedWorkerError as error:
             raise ChildProcessError("a worker process died: out of memory, or a crash") from error
 
 
-def _run(index: int, task: Task, version: str) -> tuple[int, list[Row]]:
+def _runner() -> Callable[[int, Job], tuple[int, list[Row]]]:
+    return partial(_run, __version__, additions())
+
+
+def _run(
+    version: str, registrations: list[Callable[[], object]], index: int, job: Job
+) -> tuple[int, list[Row]]:
     if version != __version__:
         raise ValueError(f"a worker has mmwave-gym {__version__}, and this machine has {version}")
-    return index, task.run()
+    for register in registrations:
+        register()
+    return index, job.run()
 
 
-def _on_cluster(
-    tasks: Sequence[Task], address: str
-) -> Generator[tuple[int, list[Row]], None, None]:
+def _on_cluster(jobs: Sequence[Job], address: str) -> Generator[tuple[int, list[Row]], None, None]:
     with needs_extra("cluster"):
         import distributed
     try:
@@ -75,13 +84,11 @@ def _on_cluster(
         raise ConnectionError(f"no Dask scheduler answers at {address}") from error
     with client:
         client.wait_for_workers(1, timeout=_WORKER_TIMEOUT_S)
-        futures = [
-            client.submit(_run, n, task, __version__, pure=False) for n, task in enumerate(tasks)
-        ]
+        futures = [client.submit(_runner(), n, job, pure=False) for n, job in enumerate(jobs)]
         try:
             for future in distributed.as_completed(futures, loop=client.loop):
                 yield future.result()
         except distributed.KilledWorker as error:
-            raise ChildProcessError("one task killed several workers: out of memory?") from error
+            raise ChildProcessError("one job killed several workers: out of memory?") from error
         except distributed.client.FutureCancelledError as error:
             raise ConnectionError(f"lost the Dask scheduler at {address}") from error

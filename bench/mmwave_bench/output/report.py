@@ -5,6 +5,7 @@ import json
 from pathlib import Path
 from typing import Any
 
+import gymnasium as gym
 import jinja2
 import pandas as pd
 
@@ -13,7 +14,6 @@ from mmwave_bench.output.formats import bound_note, displayed
 from mmwave_bench.output.plots import reward_bars, save_figure, share_lines
 from mmwave_bench.summary import failures, summarize
 from mmwave_gym.config import Config
-from mmwave_gym.envs.static import MmWaveUAEnv
 from mmwave_gym.layout import site_channels, site_positions_m
 from mmwave_gym.rendering import Panel, draw_panels
 from mmwave_gym.support.atomic import write_text
@@ -29,7 +29,7 @@ def write_report(folder: Path, results: pd.DataFrame) -> None:
     write_text(folder / "summary.csv", csv_text(summary))
 
     name, config = next(iter(configs.items()))
-    env = MmWaveUAEnv(config=config)
+    env: Any = gym.make(run["env_id"], config=config, disable_env_checker=True).unwrapped
     env.reset(seed=run["first_seed"])
     figures = {"reward": ("Mean reward with 95% intervals.", reward_bars(summary))}
     if len(configs) > 1:

@@ -14,7 +14,7 @@ from mmwave_baselines import mohho_power_control, solve
 from mmwave_bench.contenders.naming import contenders_of
 from mmwave_bench.execution.collection import chunks, collect
 from mmwave_bench.execution.trials import Trial
-from mmwave_bench.execution.workers import Row, Task, Workers
+from mmwave_bench.execution.workers import Job, Row, Workers
 from mmwave_bench.summary import failures
 from mmwave_gym.config import PRESETS, Config
 from mmwave_gym.envs.static import MmWaveUAEnv
@@ -135,7 +135,7 @@ class Experiments:
         small = self.config.replace(grid=PRESETS["small"]["grid"])
         points = [({"num_users": users}, small.replace(num_users=users)) for users in SMALL_USERS]
 
-        def task(scenario: str, seeds: range, config: Config) -> Task:
+        def task(scenario: str, seeds: range, config: Config) -> Job:
             return PowerControl(scenario, seeds, config, self.effort)
 
         return self._run("mohho", points, task, self.effort.users_per_mohho_point, drops_per_task=2)
@@ -154,7 +154,7 @@ class Experiments:
     def _trials(self, name: str, points: list[Point], policies: Any) -> pd.DataFrame:
         contenders = contenders_of(policies, allow_pickle=False)
 
-        def task(scenario: str, seeds: range, config: Config) -> Task:
+        def task(scenario: str, seeds: range, config: Config) -> Job:
             return Trial(scenario, seeds, STATIC, config, contenders)
 
         results = self._run(name, points, task)
@@ -166,13 +166,13 @@ class Experiments:
         self,
         name: str,
         points: list[Point],
-        task: Callable[[str, range, Config], Task],
+        task: Callable[[str, range, Config], Job],
         users: int | None = None,
         drops_per_task: int = 8,
     ) -> pd.DataFrame:
         labels = [str(*coordinates.values()) for coordinates, _ in points]
 
-        def tasks() -> Iterator[Task]:
+        def tasks() -> Iterator[Job]:
             for label, (_, config) in zip(labels, points, strict=True):
                 drops = math.ceil((users or self.effort.users_per_point) / config.num_users)
                 for seeds in chunks(self.first_seed, max(drops, 2), drops_per_task):

@@ -15,7 +15,7 @@ from mmwave_bench.output.formats import markdown_table, number
 from mmwave_bench.output.plots import save_figure
 from mmwave_bench.paper import analysis, figures
 from mmwave_bench.paper.experiments import Effort, Experiments
-from mmwave_gym.config import Config
+from mmwave_gym.config import Config, upgraded_fields
 from mmwave_gym.support.atomic import write_text
 from mmwave_gym.support.run_folder import run_folder
 
@@ -46,7 +46,9 @@ def reproduce(
         )
     run = {"first_seed": first_seed, **effort._asdict(), "config": config.model_dump(mode="json")}
     experiments, rows = Experiments(config, first_seed, effort, workers, out, progress=True), []
-    with run_folder(out, "reproduction", run):
+    with run_folder(
+        out, "reproduction", run, lambda old: old | {"config": upgraded_fields(old["config"])}
+    ):
         for figure in chosen:
             analyse, draw = FIGURES[figure]
             data, claims = analyse(experiments)

@@ -83,6 +83,6 @@ def test_misuse_is_named(monkeypatch):
         make_policy("optimal", env)
     assert env.agents
     monkeypatch.setitem(sys.modules, "pettingzoo", None)
-    monkeypatch.delitem(sys.modules, "mmwave_gym.multiagent")
+    monkeypatch.delitem(sys.modules, "mmwave_gym.envs.multiagent")
     with pytest.raises(ModuleNotFoundError, match=r'pip install "\.\[multiagent\]"'):
         mmwave_gym.parallel_env()

@@ -1,0 +1,67 @@
+"""Bounds by name, and which one a reward and the options of a solve ask for."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+from mmwave_baselines.arguments import checked
+from mmwave_baselines.bounds.base import Bound
+from mmwave_baselines.bounds.milp import Milp
+from mmwave_baselines.bounds.solvers import SOLVERS, Options
+from mmwave_gym.config import Config
+from mmwave_gym.support.catalog import Catalog
+from mmwave_gym.support.errors import unknown_name
+
+# The first that fits is taken.
+BOUNDS: Catalog[Bound] = Catalog(
+    "bound",
+    {
+        "milp": Milp(),
+    },
+)
+
+
+def register_bound(name: str, bound: Bound) -> None:
+    """Make `solver=name` select `bound`, in `upper_bound`, `RelativeReward` and `benchmark`.
+
+    Raises:
+        ValueError: if the name is built in, or `bound` is not an instance of `Bound`.
+    """
+    if not isinstance(bound, Bound):
+        raise ValueError(f"expected an instance of a subclass of Bound, got {bound!r:.60}")
+    if name in SOLVERS:
+        raise ValueError(f"the solver {name!r} is built in: choose another name")
+    BOUNDS.add(name, bound, partial(register_bound, name, bound))
+
+
+def _by_solver() -> dict[str, list[Bound]]:
+    table: dict[str, list[Bound]] = {}
+    for name, bound in BOUNDS.entries.items():
+        for solver in bound.solvers or (name,):
+            table.setdefault(solver, []).append(bound)
+    return table
+
+
+def solver_options(given: Mapping[str, Any]) -> Options:
+    """The options of `solve`, checked."""
+    options = Options(**checked(Options, "solver option", given))
+    if options.solver not in _by_solver():
+        cause = unknown_name("solver", options.solver, _by_solver())
+        raise ValueError(f"invalid solver={options.solver!r}: {cause}")
+    return options
+
+
+def bound_for(config: Config, reward: Any, options: Options) -> Bound:
+    """The bound to use, or a `ValueError` that says why there is none."""
+    asked = f"solver={options.solver!r}" + " and interference=True" * options.interference
+    offered = [b for b in _by_solver()[options.solver] if b.interference >= options.interference]
+    if not offered:
+        raise ValueError(f"there is no bound with {asked}: that solver ignores interference")
+    for bound in offered:
+        if reward in bound.rewards:
+            bound.check(config)
+            return bound
+    rewards = dict.fromkeys(name for bound in offered for name in bound.rewards)
+    raise ValueError(
+        f"there is no bound for reward={reward!r} with {asked}, only for {', '.join(rewards)}"
+    )

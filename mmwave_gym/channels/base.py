@@ -1,0 +1,117 @@
+"""The interface of a channel model."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mmwave_gym.channels.given import Given, checked_loss_db
+from mmwave_gym.config import Config
+from mmwave_gym.kernels.generation import Supplied, generate_drops, place_drops
+from mmwave_gym.kernels.records import DropArrays, radio_of
+from mmwave_gym.layout import shortest_vectors_m
+from mmwave_gym.typing import Floats
+
+NO_LOSS, NO_FADING = np.empty((0, 0)), np.empty((0, 0))
+
+
+class Links(NamedTuple):
+    """The links of a batch of drops.
+
+    Attributes:
+        keys: (drops,) uint64, each drop's only source of randomness, as in `default_rng(key)`.
+            All slots of an episode have the same key.
+        slot: the slot of the episode, from 0; None in a task that has no slots.
+        positions_m: (drops, users, 2), where the users stand. Absent users have rows too.
+        vectors_m: (drops, users, BSs, 2), from each BS to each user, the shortest way on a torus.
+    """
+
+    keys: NDArray[np.uint64]
+    slot: int | None
+    positions_m: Floats
+    vectors_m: Floats
+
+
+class Paths(NamedTuple):
+    """What a channel makes of its links: (drops, users, BSs) arrays, inf where there is no path.
+
+    Attributes:
+        loss_db: the true path loss, which scoring and bounds use. Rain is added to it.
+        observed_loss_db: the loss that policies and admission go by; by default, the true one.
+    """
+
+    loss_db: ArrayLike
+    observed_loss_db: ArrayLike | None = None
+
+
+class Source(ABC):
+    """What fills a batch with drops: a `Channel`, or a kernel that does it all in one pass."""
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+
+    @abstractmethod
+    def fill(
+        self, drops: DropArrays, rows: NDArray[np.int64], keys: NDArray[np.uint64], given: Given
+    ) -> None:
+        """Replace the `rows` of `drops` with those that `keys[rows]` name.
+
+        Given positions are in `drops` already.
+        """
+
+
+class Channel(Source):
+    """A model of path loss. Subclass it, and call `register_channel`.
+
+    Beams, gains, interference and scoring stay as they are.
+
+    Attributes:
+        config: the network.
+
+    Raises:
+        ValueError: if `config` has blockers, which belong to the statistical channel.
+    """
+
+    def __init__(self, config: Config) -> None:
+        if config.blocker_fraction:
+            raise ValueError(
+                f"channel_model={config.channel_model!r} already decides which links are blocked: "
+                "set blocker_fraction=0"
+            )
+        super().__init__(config)
+
+    @abstractmethod
+    def paths(self, links: Links) -> Paths:
+        """The losses of `links`. A drop's must not depend on the other drops, or on past calls.
+
+        A vector environment may call this from several threads at once.
+        """
+
+    def fill(
+        self, drops: DropArrays, rows: NDArray[np.int64], keys: NDArray[np.uint64], given: Given
+    ) -> None:
+        if not len(rows):
+            return
+        radio = radio_of(self.config)
+        if given.positions_m is None:
+            place_drops(radio.area, drops, rows, keys)
+        if given.path_loss_db is None:
+            positions_m = drops.positions_m[rows]
+            vectors_m = shortest_vectors_m(self.config, positions_m[:, :, None] - radio.sites_m)
+            paths = self.paths(Links(keys[rows], given.slot, positions_m, vectors_m))
+            true_db, seen_db = self._checked(paths, len(rows))
+        else:
+            true_db, seen_db = given.path_loss_db.reshape(1, -1), NO_LOSS
+        generate_drops(radio, drops, rows, keys, False, Supplied(true_db, seen_db, NO_FADING))
+
+    def _checked(self, paths: Paths, drops: int) -> list[Floats]:
+        source, shape = f"{type(self).__name__}.paths", (drops, *self.config.shape)
+        if not isinstance(paths, Paths):
+            raise ValueError(f"{source} must return Paths, not {type(paths).__name__}")
+        return [
+            NO_LOSS
+            if values is None and name == "observed_loss_db"
+            else checked_loss_db(f"{name} from {source}", values, shape).reshape(drops, -1)
+            for name, values in paths._asdict().items()
+        ]

@@ -1,0 +1,25 @@
+"""Channel models by name."""
+
+from functools import partial
+
+from mmwave_gym.channels.base import Channel, Source
+from mmwave_gym.channels.statistical import Statistical
+from mmwave_gym.config import Config
+from mmwave_gym.support.catalog import Catalog
+
+CHANNELS: Catalog[type[Source]] = Catalog("channel_model", {"statistical": Statistical})
+
+
+def register_channel(name: str, channel: type[Channel]) -> None:
+    """Make the configuration field `channel_model=name` select this class, in every environment.
+
+    Raises:
+        ValueError: if the name is built in, or `channel` is not a subclass of `Channel`.
+    """
+    if not (isinstance(channel, type) and issubclass(channel, Channel)):
+        raise ValueError(f"expected a subclass of Channel, got {channel!r:.60}")
+    CHANNELS.add(name, channel, partial(register_channel, name, channel))
+
+
+def channel_of(config: Config) -> Source:
+    return CHANNELS.find(config.channel_model)(config)
