@@ -15,6 +15,7 @@ from mmwave_gym.typing import Floats, Floats32
 
 # Solvers' feasibility tolerances leave shares this small on links that are really off.
 _NEGLIGIBLE = 1e-7
+_NEEDED = 1e-4  # of its minimum rate
 
 
 def solve_problem(problem: Problem, options: Options, relax: bool) -> Solution:
@@ -76,8 +77,9 @@ def _rounded(model: Formulation, x: Floats, options: Options) -> Floats | None:
 def _playable(model: Formulation, x: Floats) -> Floats32:
     """The shares that the environment would give for a solution's."""
     shares = model.link_shares(x)
-    shares *= _admitted(model, shares > _NEGLIGIBLE, shares)
-    shares /= np.maximum(np.bincount(model.beam, shares), _NEGLIGIBLE)[model.beam]
+    # A negligible share still counts if it is all that its user needs.
+    shares *= _admitted(model, (shares > _NEGLIGIBLE) | (x[model.q] > _NEEDED), shares)
+    shares /= np.maximum(np.bincount(model.beam, shares), 1e-300)[model.beam]
     return model.matrix(shares).astype(np.float32)
 
 

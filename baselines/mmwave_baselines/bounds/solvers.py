@@ -1,6 +1,7 @@
 """HiGHS and Gurobi behind one interface."""
 
-from dataclasses import dataclass
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
 from typing import Annotated, Literal, NamedTuple, get_args
 
 import highspy
@@ -19,6 +20,9 @@ Gap = Annotated[float, Field(ge=0, le=1)]
 
 DEFAULT_TIME_LIMIT_S = 60.0
 DEFAULT_GAP = 1e-4
+
+_SMALLEST_GAIN, _LARGEST_GAIN, _LARGEST_ENTRY = 1.0, 1e6, 100.0
+_TOLERANCE = 1e-6  # both solvers' default
 
 _USE_HIGHS = 'Use solver="highs", the default, which needs no licence and has no size limit.'
 _GUROBI_NO_LICENCE, _GUROBI_SIZE_LIMIT = 10009, 10010
@@ -55,16 +59,57 @@ class Options(NamedTuple):
 def run(program: Program, options: Options) -> Answer:
     if not len(program.gain):
         return Answer(np.empty(0), program.offset, True)
-    return {"highs": _highs, "gurobi": _gurobi}[options.solver](program, options)
+    solver = {"highs": _highs, "gurobi": _gurobi}[options.solver]
+    if _well_scaled(program):
+        return solver(program, options)
+    scaled, units, worth = _scaled(program)
+    x, bound, finished = solver(scaled, options)
+    # The solver may have overlooked this much of each variable's gain.
+    overlooked = _TOLERANCE * len(program.gain) * program.gain.any()
+    x = None if x is None else np.minimum(x * units, program.upper)
+    return Answer(x, (bound + overlooked) * worth, finished)
+
+
+def _well_scaled(program: Program) -> bool:
+    gains = np.abs(program.gain[program.gain != 0])
+    fits = (gains >= _SMALLEST_GAIN) & (gains <= _LARGEST_GAIN)
+    return bool(fits.all() and np.abs(program.matrix.data).max(initial=0) <= _LARGEST_ENTRY)
+
+
+def _scaled(program: Program) -> tuple[Program, Floats, float]:
+    """The same program in other units, and what one unit of each variable and of gain is worth.
+
+    Solvers' tolerances are absolute, so they lose whatever is small, and then the bound is none.
+    """
+    largest = np.ravel(abs(program.matrix).max(axis=0).toarray())
+    units = 1 / np.where((largest > _LARGEST_ENTRY) & ~program.integer, largest, 1)
+    worth = float(np.abs(program.gain * units).max() / _LARGEST_GAIN) or 1.0
+    upper = program.upper / units
+    # Entries too small for a solver, and limits too large, are left out. That only relaxes.
+    matrix = sparse.csc_array(program.matrix @ sparse.diags_array(units))
+    scaled = replace(
+        program,
+        gain=program.gain * units / worth,
+        offset=program.offset / worth,
+        matrix=matrix,
+        upper=np.where(upper > _LARGEST_GAIN, np.inf, upper),
+    )
+    return scaled, units, worth
 
 
 def _highs(program: Program, options: Options) -> Answer:
+    # HiGHS keeps a scheduler for each thread, sized by its first solve and broken by a fork.
+    # On a thread of our own, we neither meet the caller's nor leave one behind for its models.
+    with ThreadPoolExecutor(1) as thread:
+        return thread.submit(_highs_here, program, options).result()
+
+
+def _highs_here(program: Program, options: Options) -> Answer:
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("time_limit", float(options.time_limit_s))
     highs.setOptionValue("mip_rel_gap", float(options.gap))
-    # Parallel work happens across drops, and worker threads would not survive a fork.
-    highs.setOptionValue("threads", 1)
+    highs.setOptionValue("threads", 1)  # parallel work happens across drops
     # The relaxation is so tight that this heuristic only costs time.
     highs.setOptionValue("mip_heuristic_run_feasibility_jump", False)
     matrix, (rows, columns) = program.matrix, program.matrix.shape
@@ -86,10 +131,6 @@ def _highs(program: Program, options: Options) -> Answer:
         program.integer.astype(np.int32),
     )
     highs.run()
-    if highs.getModelStatus() == highspy.HighsModelStatus.kNotset:
-        # HiGHS refuses a thread count once another user in this process has chosen a different one.
-        highs.setOptionValue("threads", 0)
-        highs.run()
     status, info = highs.getModelStatus(), highs.getInfo()
     finished = status == highspy.HighsModelStatus.kOptimal
     if not finished and status != highspy.HighsModelStatus.kTimeLimit:
