@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, from_numpy, nn
 
 from mmwave_agents.graph.distribution import AssociationDistribution, sum_by
-from mmwave_agents.graph.features import Graph
+from mmwave_agents.graph.features import NUM_FEATURES, Graph
 from mmwave_agents.graph.subsets import cut_line
 
 _MAX_LOGIT = 20.0
@@ -35,7 +35,12 @@ class Network(nn.Module, ABC):
 
     A subclass encodes links and beams. The heads that turn their states into logits and a value
     are the same for all, so training, saving and playing need no change.
+
+    Attributes:
+        num_features: the number of columns of `Graph.features`.
     """
+
+    num_features = NUM_FEATURES
 
     def __init__(self, width: int, layers: int) -> None:
         super().__init__()

@@ -39,18 +39,33 @@ class Links(NamedTuple):
 
 
 class Graph(NamedTuple):
-    """Users, beams and BSs are numbered across the batch; only those with a link count."""
+    """The eligible links of a batch of drops, joined to their user, beam and BS. NumPy arrays.
+
+    Users, beams and BSs are numbered across the batch. Only users and beams with a link count.
+
+    Attributes:
+        config: the network.
+        drops: the size of the batch.
+        links: (links,) arrays, among them `drop`, `user`, `bs` and `rate_mbps`.
+        features: (links, Network.num_features) float32, each of order 1.
+        need: (links,) the time share that gives the user its minimum rate.
+        link_user: (links,) each link's user.
+        link_beam: (links,) each link's beam.
+        user_drop: (users,) each user's drop.
+        beam_bs: (beams,) each beam's BS, ascending. BS j of drop d is number d × BSs + j.
+        first_beam: (drops × BSs + 1,) BS j's beams are first_beam[j]:first_beam[j + 1].
+    """
 
     config: Config
     drops: int
     links: Links
-    features: Floats32  # (links, NUM_FEATURES)
-    need: Floats  # (links,): the time share that gives the user its minimum rate
+    features: Floats32
+    need: Floats
     link_user: Indices
     link_beam: Indices
     user_drop: Indices
-    beam_bs: Indices  # ascending; BS j of drop d is number d × BSs + j
-    first_beam: Indices  # (drops × BSs + 1,): each BS's beams are first_beam[j]:first_beam[j + 1]
+    beam_bs: Indices
+    first_beam: Indices
 
 
 def links_of(config: Config, observations: Observation) -> Links:
