@@ -8,9 +8,8 @@ import numpy as np
 from pydantic import Field, ValidationError, field_validator, model_validator
 
 from mmwave_gym.support.errors import unknown_name
-from mmwave_gym.support.settings import Settings
-
-MAX_LINKS = 20_000_000
+from mmwave_gym.support.limits import MAX_BEAMS, MAX_BLOCKERS, MAX_BS, MAX_LINKS, check_limit
+from mmwave_gym.support.settings import Settings, explain, plain
 
 PRESETS: Mapping[str, Mapping[str, Any]] = {
     "published": {},
@@ -23,6 +22,7 @@ PRESETS: Mapping[str, Mapping[str, Any]] = {
     "small": {"grid": (2, 2), "num_users": 15},
 }
 _DEFAULT_USERS_PER_KM2 = 250.0
+_MEAN_BLOCKER_M2 = 27.5**2
 _COUNTS = ("num_users", "user_density")
 
 Count = Annotated[int, Field(ge=1, le=MAX_LINKS)]
@@ -111,9 +111,12 @@ class Config(Settings):
             raise unknown_name("preset", preset, PRESETS)
         for name, value in fields.items():
             # pydantic would read True as 1, which is never what was meant.
-            if isinstance(value, bool) and Config.model_fields[name].annotation is not bool:
+            if (
+                isinstance(value, bool | np.bool_)
+                and Config.model_fields[name].annotation is not bool
+            ):
                 raise ValueError(f"invalid {name}={value}: this field is not a switch")
-        given = {name: _plain(value) for name, value in fields.items()}
+        given = {name: plain(name, value) for name, value in fields.items()}
         if given.get("num_users") is None:
             given.pop("num_users", None)
         defaults = dict(PRESETS[preset])
@@ -192,6 +195,15 @@ class Config(Settings):
         return self
 
     def _check_sites(self) -> None:
+        check_limit(self.num_bs, MAX_BS, "there are {} BSs", "use a smaller grid or fewer sites")
+        beams = self.num_bs * max(self.num_bs_beams, self.num_user_beams)
+        check_limit(beams, MAX_BEAMS, "BSs × beams is {}", "use wider beams or fewer BSs")
+        check_limit(
+            self.blocker_fraction * math.prod(self.size_m) / _MEAN_BLOCKER_M2,
+            MAX_BLOCKERS,
+            "this area would have about {} blockers",
+            "lower blocker_fraction, site_distance_m or area_m",
+        )
         if (self.bs_positions is None) != (self.area_m is None):
             raise ValueError("bs_positions and area_m go together: give both or neither")
         rows = self.grid[1]
@@ -244,11 +256,8 @@ class Config(Settings):
 
     def _check_users(self) -> None:
         users, sites = self.shape
-        if users * sites > MAX_LINKS:
-            raise ValueError(
-                f"{users:,} users × {sites:,} BSs is {users * sites:,} links, and the limit is "
-                f"{MAX_LINKS // 10**6} million: lower num_users or the number of BSs"
-            )
+        what = f"{users:,} users × {sites:,} BSs is {{}} links"
+        check_limit(users * sites, MAX_LINKS, what, "lower num_users or the number of BSs")
         if self.mean_stay_s is not None and self.user_count != "poisson":
             raise ValueError("mean_stay_s lets users come and go, so it needs user_count='poisson'")
         if isinstance(self.min_rate_mbps, tuple) and len(self.min_rate_mbps) != users:
@@ -277,21 +286,3 @@ def make_config(config: Config | None, fields: Mapping[str, Any]) -> Config:
 def upgraded_fields(stored: Mapping[str, Any]) -> dict[str, Any]:
     """A stored configuration as it would be stored today: fields that it lacks take defaults."""
     return Config(**stored).model_dump(mode="json")
-
-
-def _plain(value: Any) -> Any:
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
-
-
-def explain(error: ValidationError) -> str:
-    """One clause per bad field. Of a union's branches, keep the one that fits the value."""
-    clauses: dict[object, str] = {}
-    for problem in sorted(error.errors(), key=lambda p: p["type"].endswith("_type")):
-        reason = problem["msg"].removeprefix("Value error, ")
-        if not problem["loc"]:
-            return reason
-        field, *path = problem["loc"]
-        where = str(field) + "".join(f"[{step}]" for step in path if isinstance(step, int))
-        value = repr(problem["input"])[:60]
-        clauses.setdefault(field, f"invalid {where}={value}: {reason[0].lower()}{reason[1:]}")
-    return "; ".join(clauses.values())

@@ -1,9 +1,14 @@
 """Where the base stations stand and which channel each one uses."""
 
+from collections.abc import Callable, Iterator
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from mmwave_gym.config import Config
+
+_FEW_SITES = 1500  # up to here, going through all pairs is quicker than a tree
 
 
 def site_positions_m(config: Config) -> NDArray[np.float64]:
@@ -35,20 +40,22 @@ def site_channels(config: Config) -> NDArray[np.int64]:
         # The classic seven-cell pattern is the best there is, unless it clashes across the seam.
         row, column = np.divmod(np.arange(config.num_bs), config.grid[0])
         channels = (column - row // 2 + 3 * row) % 7
+        members = [np.flatnonzero(channels == channel) for channel in range(7)]
         if all(
-            _distances_m(config, sites_m, site)[channels == channels[site]].min()
-            > 1.01 * config.site_distance_m
+            np.count_nonzero(
+                _distances_m(config, sites_m[members[channels[site]]] - sites_m[site])
+                <= 1.01 * config.site_distance_m
+            )
+            == 1  # the site itself
             for site in np.flatnonzero((row == 0) | (column == 0)).tolist()
         ):
             return channels
     return _spread_channels(config, sites_m)
 
 
-def _distances_m(config: Config, sites_m: NDArray[np.float64], site: int) -> NDArray[np.float64]:
+def _distances_m(config: Config, vectors_m: NDArray[np.float64]) -> NDArray[np.float64]:
     # Rounded, so that equal distances tie on every platform.
-    distances_m = np.hypot(*shortest_vectors_m(config, sites_m - sites_m[site]).T).round(6)
-    distances_m[site] = np.inf
-    return distances_m
+    return np.hypot(*shortest_vectors_m(config, vectors_m).T).round(6)
 
 
 def _spread_channels(config: Config, sites_m: NDArray[np.float64]) -> NDArray[np.int64]:
@@ -58,8 +65,38 @@ def _spread_channels(config: Config, sites_m: NDArray[np.float64]) -> NDArray[np
     """
     unset = config.frequency_reuse
     channels = np.full(len(sites_m), unset, np.int64)
+    near = _neighbour_finder(config, sites_m)
     for site in 2 * list(range(len(sites_m))):
-        nearest_m = np.full(unset + 1, np.inf)
-        np.minimum.at(nearest_m, channels, _distances_m(config, sites_m, site))
+        channels[site] = unset
+        for others, reach_m in near(site):
+            nearest_m = np.full(unset + 1, np.inf)
+            distances_m = _distances_m(config, sites_m[others] - sites_m[site])
+            np.minimum.at(nearest_m, channels[others], distances_m)
+            # With at most one channel out of reach, sites farther off cannot change the choice.
+            if np.count_nonzero(nearest_m[:unset] >= reach_m) <= 1:
+                break
         channels[site] = nearest_m[:unset].argmax()
     return channels
+
+
+def _neighbour_finder(
+    config: Config, sites_m: NDArray[np.float64]
+) -> Callable[[int], Iterator[tuple[Any, float]]]:
+    """For a site: ever more of its neighbours, with a distance within which none is missed."""
+    tree: Any = None
+    if len(sites_m) > _FEW_SITES:
+        from scipy.spatial import KDTree
+
+        # Twice, since the remainder of a tiny negative number rounds up to the size itself.
+        points_m = sites_m % config.size_m % config.size_m if config.torus else sites_m
+        tree = KDTree(points_m, boxsize=config.size_m if config.torus else None)
+
+    def near(site: int) -> Iterator[tuple[Any, float]]:
+        count = 8 * config.frequency_reuse
+        while tree is not None and count < len(sites_m) // 8:
+            distances_m, others = tree.query(tree.data[site], count)
+            yield others, distances_m[-1] - 1e-3
+            count *= 4
+        yield slice(None), np.inf
+
+    return near

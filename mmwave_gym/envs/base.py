@@ -15,8 +15,10 @@ from mmwave_gym.model.drop import Drop
 from mmwave_gym.model.outcome import Outcome
 from mmwave_gym.model.rewards import Reward, reward_function
 from mmwave_gym.registry import STATIC, TASKS, inherited_task
+from mmwave_gym.seeds import next_key
 from mmwave_gym.spaces import Observation
-from mmwave_gym.support.errors import unknown_name
+from mmwave_gym.support.errors import UnexpectedArgumentError, unknown_name
+from mmwave_gym.support.settings import plain
 from mmwave_gym.tasks import Task
 
 if TYPE_CHECKING:
@@ -24,6 +26,24 @@ if TYPE_CHECKING:
 
 ObsType = TypeVar("ObsType")
 ActType = TypeVar("ActType")
+
+
+_MISPLACED = {
+    "autoreset_mode": "only a native batch takes it. For any other, write gym.make_vec(..., "
+    'vectorization_mode="sync", vector_kwargs={"autoreset_mode": ...})',
+    "num_threads": "only a native batch, such as gym.make_vec's of MmWaveUA-v0, takes it",
+    "num_envs": "pass it to gym.make_vec",
+    "action_mode": "this environment has one kind of action",
+}
+
+
+def _refuse_misplaced(fields: Mapping[str, Any]) -> None:
+    for name in fields:
+        if name in _MISPLACED:
+            raise ValueError(f"{name} is not an argument here: {_MISPLACED[name]}")
+        # TorchRL offers these to every environment, and withdraws each on Python's own words.
+        if name in ("frameskip", "from_pixels"):
+            raise UnexpectedArgumentError(f"got an unexpected keyword argument {name!r}")
 
 
 class FixedNetwork:
@@ -54,6 +74,7 @@ class RadioEnv(FixedNetwork, gym.Env[ObsType, ActType]):
     ) -> None:
         if render_mode is not None and render_mode not in self.metadata["render_modes"]:
             raise unknown_name("render_mode", render_mode, self.metadata["render_modes"])
+        _refuse_misplaced(fields)
         self._config = make_config(config, fields)
         self.reward = reward
         self.reward_of = reward_function(reward)
@@ -87,6 +108,11 @@ class RadioEnv(FixedNetwork, gym.Env[ObsType, ActType]):
     def observe_after(self, previous: Outcome | None) -> Observation:
         """What a player of whole associations sees, if its last one had the outcome `previous`."""
         return self._batch.observe_one()
+
+    def _next_key(self, seed: int | np.integer | None) -> int:
+        """Start an episode, and name its drop. Gymnasium itself refuses NumPy's integers."""
+        gym.Env.reset(self, seed=plain("seed", seed))
+        return next_key(self.np_random)
 
     def _draw(self, key: int | np.uint64, given: Given) -> None:
         self._storage.keys[0] = key

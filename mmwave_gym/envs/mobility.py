@@ -3,7 +3,6 @@
 import math
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
@@ -16,7 +15,6 @@ from mmwave_gym.kernels.motion import Motion, advance_crowd, start_crowd
 from mmwave_gym.model.batch import DropBatch
 from mmwave_gym.model.drop import Drop
 from mmwave_gym.model.outcome import SATISFIED, Outcome
-from mmwave_gym.seeds import next_key
 from mmwave_gym.spaces import Observation, observation_space
 from mmwave_gym.typing import Floats32
 
@@ -42,8 +40,7 @@ class MmWaveUAMobilityEnv(MmWaveUAEnv):
         given = read_options(self.config, options)
         if given.path_loss_db is not None:
             raise ValueError("path_loss_db cannot follow moving users: use it with MmWaveUA-v0")
-        gym.Env.reset(self, seed=seed)
-        self._key = np.uint64(next_key(self.np_random))
+        self._key = np.uint64(self._next_key(seed))
         self._crowd = start_crowd(self._area, self._motion, self.config.max_users, self._key)
         if given.positions_m is not None and given.present is not None:
             self._crowd.positions_m[:], self._crowd.present[:] = given.positions_m, given.present

@@ -14,7 +14,6 @@ from mmwave_gym.kernels.admission import addable_links
 from mmwave_gym.kernels.records import DB_RANGE
 from mmwave_gym.model.rates import full_rate_mbps
 from mmwave_gym.model.rewards import Reward
-from mmwave_gym.seeds import next_key
 from mmwave_gym.typing import Floats32
 from mmwave_gym.wrappers import DB_SCALE
 
@@ -69,8 +68,7 @@ class MmWaveUASequentialEnv(RadioEnv[Floats32, int | np.integer]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats32, dict[str, Any]]:
         given = read_options(self.config, options)
-        super().reset(seed=seed)
-        self._draw(next_key(self.np_random), given)
+        self._draw(self._next_key(seed), given)
         self._seen = self._batch.observe_one()
         self._users = int(self._seen["present"].sum())
         self._user, self._paid, self._over = 0, 0.0, False

@@ -11,7 +11,6 @@ from mmwave_gym.envs.base import RadioEnv
 from mmwave_gym.model.actions import actions_for
 from mmwave_gym.model.outcome import Outcome
 from mmwave_gym.model.rewards import Reward
-from mmwave_gym.seeds import next_key
 from mmwave_gym.spaces import Observation, observation_space
 from mmwave_gym.typing import Floats32
 
@@ -45,8 +44,7 @@ class MmWaveUAEnv(RadioEnv[Observation, ArrayLike]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
         given = read_options(self.config, options)
-        super().reset(seed=seed)
-        self._draw(next_key(self.np_random), given)
+        self._draw(self._next_key(seed), given)
         self.outcome = None
         self._render_if_human()
         return self.observe_after(None), {}

@@ -1,6 +1,7 @@
 """MmWaveUA-v0 as a native Gymnasium vector environment."""
 
 import copy
+import math
 from collections.abc import Sequence
 from numbers import Integral
 from typing import Any
@@ -13,6 +14,7 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike, NDArray
 
 from mmwave_gym.channels.given import Given, read_options
+from mmwave_gym.config import Config, make_config
 from mmwave_gym.envs.base import FixedNetwork
 from mmwave_gym.envs.static import MmWaveUAEnv
 from mmwave_gym.model.batch import DropBatch
@@ -20,6 +22,8 @@ from mmwave_gym.model.outcome import Outcome
 from mmwave_gym.seeds import next_key
 from mmwave_gym.spaces import Observation, each_drop
 from mmwave_gym.support.errors import unknown_name
+from mmwave_gym.support.limits import MAX_BATCH_LINKS, MAX_ENVS, check_limit
+from mmwave_gym.support.settings import plain
 from mmwave_gym.support.threads import available_cores, run_in_parts
 from mmwave_gym.tasks import Task
 
@@ -57,6 +61,11 @@ class MmWaveUAVectorEnv(FixedNetwork, VectorEnv):
         modes = [mode.value for mode in AutoresetMode]
         if not isinstance(autoreset_mode, AutoresetMode) and autoreset_mode not in modes:
             raise unknown_name("autoreset_mode", autoreset_mode, modes)
+        num_envs, threads = int(num_envs), int(threads)
+        check_limit(num_envs, MAX_ENVS, "num_envs is {}", "use smaller batches")
+        fields = {name: value for name, value in arguments.items() if name in Config.model_fields}
+        links = num_envs * math.prod(make_config(arguments.get("config"), fields).shape)
+        check_limit(links, MAX_BATCH_LINKS, "this batch has {} links", "lower num_envs")
         # A single environment checks the arguments and defines the spaces.
         self._single = single = MmWaveUAEnv(**arguments)
         if single.render_mode == "human":
@@ -91,15 +100,16 @@ class MmWaveUAVectorEnv(FixedNetwork, VectorEnv):
                 raise ValueError(f"reset_mask must be {self.num_envs} booleans, got {mask!r:.60}")
         given = read_options(self.config, options)
         seeds: Sequence[int | None]
-        if isinstance(seed, int | np.integer):
-            super().reset(seed=int(seed))
+        seed = plain("seed", seed)
+        if isinstance(seed, int):
+            super().reset(seed=seed)
             seeds = range(seed, seed + self.num_envs)
         else:
             seeds = [None] * self.num_envs if seed is None else seed
         if len(seeds) != self.num_envs:
             raise ValueError(f"got {len(seeds)} seeds for {self.num_envs} environments")
         self._generators |= {
-            row: seeding.np_random(row_seed)[0]
+            row: seeding.np_random(plain("seed", row_seed))[0]
             for row, row_seed in enumerate(seeds)
             if mask[row] and (row_seed is not None or row not in self._generators)
         }

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from mmwave_gym.kernels.admission import sort_queue
 from mmwave_gym.kernels.antenna import main_lobe_db, point_beams
-from mmwave_gym.kernels.blockers import draw_blockers, mark_unblocked
+from mmwave_gym.kernels.blockers import BlockerGrid, draw_blockers, index_blockers, mark_unblocked
 from mmwave_gym.kernels.elementary import DB_PER_NEPER, from_db, log
 from mmwave_gym.kernels.interference import sweep_interference
 from mmwave_gym.kernels.intrinsics import use_wide_vectors
@@ -67,14 +67,14 @@ def generate_drops(
     scratch = np.empty((11, block_users * sites))
     los = np.empty(block_users * sites, np.int8)
     sums = np.zeros((radio.rules.channels, radio.rules.user_beams + 1))
-    blockers = np.empty((0, 5))
+    blockers = BlockerGrid(np.empty((0, 6)), np.empty(0, np.int32), np.empty(0, np.int32), 0, 0)
     hidden = radio.propagation.impairments_hidden or supplied.seen_db.size > 0
     for number, row in enumerate(rows):
         key, own = keys[row], min(number, len(supplied.loss_db) - 1)
         if place:
             place_users(radio.area, key, drops.positions_m[row], drops.present[row])
         if radio.area.blocked_m2:
-            blockers = draw_blockers(radio.area, key)
+            blockers = index_blockers(radio.area, draw_blockers(radio.area, key))
         for first in range(0, users, block_users):
             block = Block(row, first, min(first + block_users, users), sites)
             _aim(radio, drops, block, scratch)
@@ -141,7 +141,7 @@ def _attenuate(
     drops: DropArrays,
     block: Block,
     key: np.uint64,
-    blockers: Floats,
+    blockers: BlockerGrid,
     supplied: Supplied,
     own: int,
     scratch: Floats,
@@ -159,15 +159,14 @@ def _attenuate(
         if not fading.size:
             fading, links = scratch[_FADING:], slice(0, size)
             draw_fading(key, start, fading[0, links], fading[1, links], fading[2, links])
-        if len(blockers):
+        if radio.area.blocked_m2:
             positions_m = drops.positions_m[block.row, block.first : block.last]
-            # The path loss has not been written yet, so its rows are free.
-            mark_unblocked(radio.area, blockers, positions_m, dx_m, dy_m, seen_db, true_db, los)
+            mark_unblocked(radio.area, blockers, positions_m, dx_m, dy_m, los)
         else:
             mark_line_of_sight(model, dx_m, dy_m, fading[2, links], los)
         path_loss(model, dx_m, dy_m, fading[0, links], fading[1, links], los, seen_db, true_db)
     if model.rain_db_per_m:
-        if not len(blockers):
+        if not radio.area.blocked_m2:
             _copy(true_db, seen_db)
         add_rain(model, dx_m, dy_m, true_db)
     if supplied.seen_db.size:

@@ -58,6 +58,6 @@ def count_changes(
             had |= held
         new_links += new
         handovers += new * had
-        users += present[user]
-        short += present[user] * (rate_mbps[user] < enough_mbps[user])
+        users += present[user] != 0
+        short += (present[user] != 0) & (rate_mbps[user] < enough_mbps[user])
     return np.float64(new_links), np.float64(handovers), np.float64(switches), short / max(users, 1)

@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-from numba import types
+import numpy as np
+from numba import config, types
 from numba.extending import intrinsic
 
 
@@ -39,3 +40,9 @@ bits_float: Callable[[Any], float] = _bit_cast(types.int64, types.float64)
 fma: Callable[[float, float, float], float] = intrinsic(_fma)
 # Lets the calling function use 512-bit registers where they exist; LLVM stops at 256 by default.
 use_wide_vectors: Callable[[], None] = intrinsic(_use_wide_vectors)
+
+if config.DISABLE_JIT:  # for debuggers and coverage; these agree but for the last bit of `fma`
+    float_bits = lambda value: np.float64(value).view(np.int64)  # noqa: E731
+    bits_float = lambda bits: np.int64(bits).view(np.float64)  # noqa: E731
+    fma = lambda a, b, c: np.float64(a) * b + c  # noqa: E731
+    use_wide_vectors = lambda: None  # noqa: E731

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 from mmwave_gym.support.sources import folder_digest
 
@@ -17,6 +18,8 @@ _INNER_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True}
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep its machine code on disk."""
+    if numba.config.DISABLE_JIT:
+        return np.errstate(all="ignore")(function)  # hashes overflow on purpose
     # numba notices edits to the function's own file only, not to the helpers compiled into it.
     # Its cache file takes the function's name, so checksums in the name cover those in its
     # folder and in this one.
@@ -36,6 +39,8 @@ def hot_kernel(function: Function) -> Function:
     numba takes longer to work out the types of our tuples than to score a small drop.
     """
     dispatcher: Any = kernel(function)
+    if numba.config.DISABLE_JIT:
+        return dispatcher
     compiled = None
 
     def call(*arguments: Any) -> Any:

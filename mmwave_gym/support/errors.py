@@ -9,6 +9,10 @@ class SolverError(RuntimeError):
     """The MILP solver is missing, unlicensed or failed."""
 
 
+class UnexpectedArgumentError(TypeError, ValueError):
+    """A `ValueError` like all our refusals, for libraries that look for a `TypeError`."""
+
+
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> ValueError:
     """The error for a name that is not among `known`, with the nearest one that is."""
     choices = list(known)

@@ -8,11 +8,11 @@ from pydantic import Field, ValidationError
 from mmwave_agents.graph.registry import DEFAULT_NETWORK, SEQUENTIAL_MLP
 from mmwave_agents.policy import DEFAULT_LAYERS, DEFAULT_WIDTH
 from mmwave_agents.saved import Architecture, Layers, Width
-from mmwave_gym.config import Config, Count, explain
+from mmwave_gym.config import Config, Count
 from mmwave_gym.registry import STATIC, TASKS
 from mmwave_gym.seeds import VALIDATION_SEED
 from mmwave_gym.support.errors import unknown_name
-from mmwave_gym.support.settings import Settings
+from mmwave_gym.support.settings import Settings, explain, plain
 from mmwave_gym.tasks import Task
 
 # Leaves room above a stream's first seed for all the drops that it takes.
@@ -61,7 +61,7 @@ class Recipe(Settings):
             if name not in Recipe.model_fields:
                 raise unknown_name("recipe field", name, Recipe.model_fields)
         try:
-            super().__init__(**(dict(task.recipe) | fields))
+            super().__init__(**(dict(task.recipe) | {k: plain(k, v) for k, v in fields.items()}))
         except ValidationError as error:
             raise ValueError(explain(error)) from None
         if task.decision == "link" and self.method != "ppo":

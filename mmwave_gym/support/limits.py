@@ -1,0 +1,17 @@
+"""Sizes beyond which a request is refused at once, rather than left to exhaust time or memory."""
+
+MAX_LINKS = 20_000_000  # in a drop
+MAX_BS = 100_000
+MAX_BEAMS = 20_000_000  # over all BSs
+MAX_BLOCKERS = 5_000_000
+MAX_ENVS = 200_000
+MAX_BATCH_LINKS = 250_000_000
+MAX_SCENARIOS = 10_000
+MAX_ROWS = 10_000_000  # of a run's results
+
+
+def check_limit(count: float, limit: int, what: str, remedy: str) -> None:
+    """`what` has {} where the count goes."""
+    if count > limit:
+        shown = f"{limit // 10**6} million" if limit >= 10**6 else f"{limit:,}"
+        raise ValueError(f"{what.format(f'{round(count):,}')}, and the limit is {shown}: {remedy}")
