@@ -1,6 +1,6 @@
 """What an environment id is like. Other code asks its `Task`, and never which id it has."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -29,7 +29,7 @@ class Task:
     """
 
     env_id: str
-    entry_point: str | type[Any]
+    entry_point: str | Callable[..., Any]
     vector_entry_point: str | None = None
     decision: Literal["association", "link", "user"] = "association"
     slotted: bool = False

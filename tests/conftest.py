@@ -1,4 +1,5 @@
 import os
+import sys
 
 # Before anything imports torch or pyplot: tests run side by side, with no display.
 os.environ["OMP_NUM_THREADS"] = "1"
@@ -25,6 +26,7 @@ settings.load_profile("seeded")
 def _own_folders(tmp_path, monkeypatch):
     monkeypatch.setenv("MMWAVE_GYM_CACHE", str(tmp_path / "cache"))
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))  # a policy file adds its folder
 
 
 @pytest.fixture

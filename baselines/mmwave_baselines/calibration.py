@@ -1,5 +1,6 @@
 """BEAM-ALIGN's threshold, derived from the optimum."""
 
+import operator
 from collections.abc import Iterable
 
 import numpy as np
@@ -7,13 +8,22 @@ import numpy as np
 from mmwave_baselines.bounds.solving import solve
 from mmwave_gym.config import Config
 from mmwave_gym.envs.static import MmWaveUAEnv
+from mmwave_gym.support.limits import MAX_ROWS, check_limit
 
 
 def calibrate_threshold(config: Config, seeds: Iterable[int]) -> float:
     """`threshold_deg` for `beam-align` on this network, from the drops that `seeds` name.
 
     The paper's rule: twice the standard deviation of the misalignment over the optimum's links.
+
+    Raises:
+        ValueError: if those drops have fewer than two links in all.
+
+    Example:
+        >>> round(calibrate_threshold(Config(bs_beamwidth_deg=5), np.arange(10)))
+        2
     """
+    check_limit(operator.length_hint(seeds), MAX_ROWS, "there are {} seeds", "use fewer drops")
     env = MmWaveUAEnv(config=config)
     samples_deg: list[float] = []
     for seed in seeds:

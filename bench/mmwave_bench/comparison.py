@@ -6,7 +6,7 @@ from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
-from numbers import Integral
+from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +17,10 @@ from mmwave_baselines.bounds.solvers import Options
 from mmwave_bench.contenders.naming import Contender, contenders_of
 from mmwave_bench.execution.bound_cache import BoundCache, bound_key
 from mmwave_bench.execution.collection import chunks, collect
+from mmwave_bench.execution.playing import users_code
 from mmwave_bench.execution.references import SOLVED, References
-from mmwave_bench.execution.trials import Trial, users_code
+from mmwave_bench.execution.time_limit import TimeLimit, end_child
+from mmwave_bench.execution.trials import Trial
 from mmwave_bench.execution.workers import Row, Workers
 from mmwave_bench.output.escaping import read_csv
 from mmwave_bench.scenarios import find_suite, swept
@@ -26,6 +28,7 @@ from mmwave_bench.summary import failures, summarize
 from mmwave_gym.config import Config, upgraded_fields
 from mmwave_gym.registry import STATIC, TASKS
 from mmwave_gym.seeds import TEST_SEED
+from mmwave_gym.support.limits import MAX_ROWS, check_limit
 from mmwave_gym.support.run_folder import package_versions, read_manifest, run_folder
 
 DROPS_FILE = "drops.csv"
@@ -43,6 +46,7 @@ class Plan:
     solver_options: Options
     contenders: list[Contender]
     scenarios: dict[str, Config]
+    decision_limit_s: float | None
 
     def describe(self) -> dict[str, Any]:
         return {
@@ -51,6 +55,7 @@ class Plan:
             "first_seed": self.first_seed,
             "drops": self.drops,
             "solver_options": self.solver_options._asdict(),
+            "decision_limit_s": self.decision_limit_s,
             "policies": {contender.label: contender.describe() for contender in self.contenders},
             "scenarios": {name: c.model_dump(mode="json") for name, c in self.scenarios.items()},
         }
@@ -66,11 +71,15 @@ class Plan:
                 for c in self.contenders
                 if c.kind == "object" and c.label in policies
             }
-        return stored | {
-            "policies": policies,
-            "solver_options": Options(**stored["solver_options"])._asdict(),
-            "scenarios": {name: upgraded_fields(c) for name, c in stored["scenarios"].items()},
-        }
+        return (
+            {"decision_limit_s": None}
+            | stored
+            | {
+                "policies": policies,
+                "solver_options": Options(**stored["solver_options"])._asdict(),
+                "scenarios": {name: upgraded_fields(c) for name, c in stored["scenarios"].items()},
+            }
+        )
 
 
 def make_plan(
@@ -84,6 +93,7 @@ def make_plan(
     seed: int | None,
     allow_pickle: bool,
     solver_options: Mapping[str, Any],
+    decision_limit_s: float | None = None,
 ) -> Plan:
     """Check everything that can be checked before the first drop."""
     task = TASKS.find(env_id)
@@ -98,21 +108,39 @@ def make_plan(
         if config or fields or sweep or seed is not None or env_id != STATIC:
             raise ValueError(f"the suite {suite} fixes the environment, configuration and seeds")
         scenarios = {name: Config(**changes) for name, changes in settings.items()}
+    drops = int(drops or usual_drops)
+    if decision_limit_s is not None and not (
+        isinstance(decision_limit_s, Real) and 0 < float(decision_limit_s) <= 1e6
+    ):
+        raise ValueError(
+            f"decision_limit_s must be above 0 and at most 1e6, got {decision_limit_s!r}"
+        )
     options = registry.solver_options(solver_options)
     for network in scenarios.values():
         registry.bound_for(network, "objective", options)
     with users_code():
         named = task.policies if policies is None else policies
         contenders = contenders_of(named, allow_pickle)
+        rows = drops * len(scenarios) * len(contenders)
+        check_limit(rows, MAX_ROWS, "drops × scenarios × policies is {}", "lower drops")
         for contender, network in product(contenders, scenarios.values()):
             contender.build(env_id, network)
-    drops = int(drops or usual_drops)
-    return Plan(env_id, suite, int(first_seed), drops, options, contenders, scenarios)
+    return Plan(
+        env_id,
+        suite,
+        int(first_seed),
+        drops,
+        options,
+        contenders,
+        scenarios,
+        decision_limit_s and float(decision_limit_s),
+    )
 
 
 def run_plan(plan: Plan, workers: Workers, out: Path | None, progress: bool) -> pd.DataFrame:
     """One row for each scenario, drop and policy."""
     cache, options, task = BoundCache(), plan.solver_options, TASKS.find(plan.env_id)
+    limit = TimeLimit(plan.decision_limit_s, workers.run_id) if plan.decision_limit_s else None
     seeds, trials = range(plan.first_seed, plan.first_seed + plan.drops), []
     for name, config in plan.scenarios.items():
         key = bound_key(
@@ -121,7 +149,9 @@ def run_plan(plan: Plan, workers: Workers, out: Path | None, progress: bool) -> 
         known = cache.load(key, seeds) if key else {}
         for part in chunks(plan.first_seed, plan.drops, 1 if task.slotted else _DROPS_PER_JOB):
             references = References(options, key, {s: known[s] for s in part if s in known})
-            trials.append(Trial(name, part, plan.env_id, config, plan.contenders, references))
+            trials.append(
+                Trial(name, part, plan.env_id, config, plan.contenders, references, limit)
+            )
 
     def remember(rows: list[Row]) -> None:
         cache.store(list({solved for row in rows for solved in row.pop(SOLVED)}))
@@ -133,7 +163,11 @@ def run_plan(plan: Plan, workers: Workers, out: Path | None, progress: bool) -> 
         else nullcontext()
     ):
         path = out / DROPS_FILE if out else None
-        results = collect(trials, workers, path, title if progress else None, remember)
+        try:
+            results = collect(trials, workers, path, title if progress else None, remember)
+        finally:
+            if limit:
+                end_child()
         if out:
             from mmwave_bench.output.report import write_report
 
@@ -155,6 +189,7 @@ def benchmark(
     scheduler: str | None = None,
     allow_pickle: bool = False,
     solver_options: Mapping[str, Any] | None = None,
+    decision_limit_s: float | None = None,
     per_drop: bool = False,
     progress: bool = True,
     **fields: Any,
@@ -178,6 +213,7 @@ def benchmark(
         scheduler: the address of a Dask scheduler, to use in their place.
         allow_pickle: load Stable-Baselines3 zips, which can run any code.
         solver_options: keywords for `upper_bound`.
+        decision_limit_s: a policy that takes longer over one decision fails on that drop.
         per_drop: return a row for each drop too, rather than the summary.
         progress: show a progress bar on stderr.
     """
@@ -193,6 +229,7 @@ def benchmark(
         seed,
         allow_pickle,
         solver_options or {},
+        decision_limit_s,
     )
     results = run_plan(plan, workers, None if out is None else Path(out), progress)
     for message in failures(results):

@@ -1,12 +1,14 @@
 """The networks that a comparison runs on: one, a sweep, or a named suite."""
 
 import itertools
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from mmwave_gym.config import Config, make_config, overridden
 from mmwave_gym.seeds import TEST_SEED
 from mmwave_gym.support.errors import unknown_name
+from mmwave_gym.support.limits import MAX_SCENARIOS, check_limit
 
 
 class Suite(NamedTuple):
@@ -48,12 +50,13 @@ def swept(
     """A named configuration for each combination of the `sweep`'s values."""
     choices = []
     for name, values in sweep.items():
-        listed = (
-            list(values) if isinstance(values, Iterable) and not isinstance(values, str) else []
-        )
+        several = isinstance(values, Iterable) and not isinstance(values, str)
+        listed = list(itertools.islice(values, MAX_SCENARIOS + 1)) if several else []
         if not listed:
             raise ValueError(f"the sweep of {name} needs a list of values, got {values!r}")
         choices.append(listed)
+    count = math.prod(map(len, choices))
+    check_limit(count, MAX_SCENARIOS, "the sweep has at least {} scenarios", "sweep fewer values")
     scenarios = {}
     for combination in itertools.product(*choices):
         point = dict(zip(sweep, combination, strict=True))

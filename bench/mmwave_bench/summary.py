@@ -17,20 +17,32 @@ _STATISTICS: dict[str, Callable[..., Any]] = {
     "gain_over_beam_align": lambda reward, base, bound: (reward - base) / abs(base),
 }
 _NOT_AVERAGED = {"scenario", "seed", "policy", "error", "reward", "bound_gap", "bound_status"}
+_REFERENCES = ("beam_align_reward", "upper_bound")  # these do not depend on the policy
 _SEEDS_NAMED = 5
 
 
 def summarize(results: pd.DataFrame) -> pd.DataFrame:
-    """Means with paired 95% intervals, over the drops on which each policy did not fail."""
+    """Means with paired 95% intervals, from the per-drop results of `benchmark` or `load_results`.
+
+    Returns:
+        A row for each scenario and policy; docs/benchmark.md explains the columns. A policy that
+        failed on any drop of a scenario has NaN there: its other drops may be the easy ones.
+    """
     rows = []
     for (scenario, policy), drops in results.groupby(["scenario", "policy"], sort=False):
-        played = drops[drops["error"] == ""]
-        row = {"scenario": scenario, "policy": policy, "drops": len(played)}
-        row["failed"] = len(drops) - len(played)
+        failed = int((drops["error"].fillna("") != "").sum())
+        row = {
+            "scenario": scenario,
+            "policy": policy,
+            "drops": len(drops) - failed,
+            "failed": failed,
+        }
+        played = drops[:0] if failed else drops
         bootstrap = Bootstrap(played["reward"], played["beam_align_reward"], played["upper_bound"])
         for name, statistic in _STATISTICS.items():
             row[name], row[f"{name}_low"], row[f"{name}_high"] = bootstrap.estimate(statistic)
         row |= {str(name): played[name].mean() for name in results if name not in _NOT_AVERAGED}
+        row |= {name: drops[name].mean() for name in _REFERENCES}
         # The median, because a process's first decision may include compiling.
         row["decision_ms"] = played["decision_ms"].median() if len(played) else np.nan
         row["bound_gap"] = drops["bound_gap"].max()

@@ -34,7 +34,7 @@ def _use_wide_vectors(context: Any) -> Any:
     return types.none(), generate
 
 
-float_bits: Callable[[float], int] = _bit_cast(types.float64, types.int64)
+float_bits: Callable[[float], Any] = _bit_cast(types.float64, types.int64)
 bits_float: Callable[[Any], float] = _bit_cast(types.int64, types.float64)
 # a × b + c with one rounding. IEEE 754 defines it, so it is the same on every processor.
 fma: Callable[[float, float, float], float] = intrinsic(_fma)

@@ -20,6 +20,8 @@ from mmwave_gym.registry import ENV_IDS
 from mmwave_gym.seeds import TEST_SEED
 
 SMALL = ("benchmark", "--preset", "small", "--drops", 4)
+HUNDRED = ",".join(map(str, range(1, 101)))
+SWEPT = ("num_users", "rain_mm_h", "penalty_mbps", "min_rate_mbps")
 MINE = """
 import numpy as np
 
@@ -98,6 +100,7 @@ def test_every_way_to_name_a_policy(cli):
     ]
     other = ["mine.py:everything:weight=0", "beam-align:threshold_deg=0.001", "pretrained"]
     result = cli(*SMALL, "--format", "json", *(f"--policy={name}" for name in same + other))
+    assert result.code == 0, result.err
     rewards = {name: row["reward"] for name, row in json.loads(result.out)["policies"].items()}
     assert list(rewards) == [*same[:4], "x", *other]
     assert len(set(list(rewards.values())[:5])) == 1
@@ -136,6 +139,21 @@ def test_a_failing_policy_is_reported_and_the_rest_is_kept(cli):
         benchmark("mine.py:moody", preset="small", seed=0, drops=12)
 
 
+@pytest.mark.parametrize("format_name", ["table", "markdown", "latex", "csv", "json"])
+def test_failing_on_hard_drops_improves_no_figure(cli, format_name):
+    Path("picky.py").write_text(
+        "def f(obs):\n assert obs['action_mask'].sum() > 26\n return obs['action_mask']"
+    )
+    flags = ["--policy=picky=picky.py:f", "--drops=20", "--out=out", "--format", format_name]
+    printed = cli(*SMALL, *flags).out
+    drops, summary = pd.read_csv("out/drops.csv"), pd.read_csv("out/summary.csv").iloc[0]
+    flattering = drops["reward"].mean()
+    assert flattering > summary["upper_bound"] == pytest.approx(drops["upper_bound"].mean())
+    assert f"{flattering:.3f}"[:4] not in printed + Path("out/report.html").read_text("utf-8")
+    own = [name for name in summary.dropna().index if "bound" not in name]
+    assert own == ["scenario", "policy", "drops", "failed", "beam_align_reward"]
+
+
 @pytest.mark.usefixtures("mine")
 @pytest.mark.parametrize(
     ("flags", "message"),
@@ -145,6 +163,10 @@ def test_a_failing_policy_is_reported_and_the_rest_is_kept(cli):
         (["--set", "grid=[3,"], "brackets"),
         (["--set", "num_users=-3"], "num_users=-3"),
         (["--set", "num_users=9000000"], "20 million"),
+        (["--set", "grid=1000,1000", "--set", "num_users=1"], "BSs, and the limit is 100,000"),
+        (["--set", "site_distance_m=1e6", "--set", "blocker_fraction=0.1"], "blockers, and the"),
+        (["--drops", 10**9], "limit is 10 million"),
+        ([f"--sweep={name}={HUNDRED}" for name in SWEPT], "limit is 10,000"),
         (["--policy", "gready"], "Did you mean 'greedy'"),
         (["--policy", "greedy", "--policy", "greedy"], "two policies"),
         (["--policy", "beam-align:threshold=4"], "Did you mean 'threshold_deg'"),

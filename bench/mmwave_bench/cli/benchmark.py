@@ -42,6 +42,12 @@ def benchmark(
         Option(metavar="DIR", help="Keep per-drop results, plots and a report. Rerun to resume."),
     ] = None,
     allow_pickle: options.AllowPickle = False,
+    decision_limit_s: Annotated[
+        float | None,
+        Option(
+            help="A policy that takes longer over one decision fails on that drop. Default: none."
+        ),
+    ] = None,
     preset: options.Preset = None,
     settings: options.Settings = None,
     config: options.ConfigFile = None,
@@ -77,7 +83,19 @@ def benchmark(
         raise ValueError("a field is swept twice: list all of its values in one --sweep")
     solving = {"solver": solver, "time_limit_s": time_limit_s, "gap": gap, "relax": relax}
     solving = {name: value for name, value in solving.items() if value is not None}
-    plan = make_plan(policy, env, None, fields, sweeps, suite, drops, seed, allow_pickle, solving)
+    plan = make_plan(
+        policy,
+        env,
+        None,
+        fields,
+        sweeps,
+        suite,
+        drops,
+        seed,
+        allow_pickle,
+        solving,
+        decision_limit_s,
+    )
     results = run_plan(plan, workers, out, progress=True)
     summary = summarize(results)
     print_summary(summary, plan.describe(), format)

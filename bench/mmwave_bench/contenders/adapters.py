@@ -2,18 +2,19 @@
 
 import inspect
 import json
+import pickle
 import zipfile
 from collections.abc import Callable
-from functools import partial
+from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.spaces import Box, Dict, MultiBinary, MultiDiscrete
+from gymnasium.spaces import MultiBinary, MultiDiscrete
 
 from mmwave_baselines.policy import Policy, Predictor, config_of, start_episode
+from mmwave_bench.contenders.preprocessing import Preprocessed, prepared
 from mmwave_gym.support.errors import needs_extra
-from mmwave_gym.wrappers import ScaledObservation
 
 _MODE_OF_SPACE = {MultiBinary: "binary", MultiDiscrete: "single"}
 
@@ -22,38 +23,60 @@ def adapt(
     target: Any, parameters: dict[str, Any], make_env: Callable[..., gym.Env]
 ) -> tuple[gym.Env, Callable[..., Any]]:
     """An environment with the spaces that `target` was made for, and `target` as a function."""
+    trained = target if isinstance(target, Preprocessed) else Preprocessed(target)
+    target = trained.model
     space = (
         target._actions.space()
         if isinstance(target, Policy)
         else getattr(target, "action_space", None)
     )
     mode = _MODE_OF_SPACE.get(type(space))
-    env = make_env(action_mode=mode) if mode else make_env()
-    flat = isinstance(getattr(target, "observation_space", None), Box)
-    if flat and isinstance(env.observation_space, Dict):
-        env = ScaledObservation(env)
+    env, normalise = prepared(trained, make_env(action_mode=mode) if mode else make_env())
     if isinstance(target, Policy) and target._made_for != config_of(env):
         raise ValueError("it was built for another configuration: pass its name or its class")
     if hasattr(target, "predict") and not isinstance(target, Predictor):
-        return env, _Predicting(target, env, parameters)
-    if not callable(target):
+        target = _Predicting(target, env, parameters)
+    elif not callable(target):
         raise ValueError(f"{target!r:.60} is neither a function nor an object with predict")
-    return env, partial(target, **parameters) if parameters else target
+    elif parameters or normalise:
+        target = _Calling(target, parameters)
+    if normalise:
+        target.normalise = normalise
+    return env, target
 
 
-class _Predicting:
+class _Calling:
+    """Passes parameters, and the start of each episode."""
+
+    normalise: Callable[[Any], Any] | None = None
+
+    def __init__(self, model: Any, parameters: dict[str, Any]) -> None:
+        self._model, self._parameters = model, parameters
+
+    def seed(self, seed: int) -> None:
+        start_episode(self._model, seed)
+
+    def __call__(self, observation: Any) -> Any:
+        return self._act(self.normalise(observation) if self.normalise else observation)
+
+    def _act(self, observation: Any) -> Any:
+        return self._model(observation, **self._parameters)
+
+
+class _Predicting(_Calling):
     """Calls `predict` with those of Stable-Baselines3's arguments that it takes."""
 
     def __init__(self, model: Any, env: gym.Env, parameters: dict[str, Any]) -> None:
-        self._model, self._env, self._parameters = model, env, parameters
+        super().__init__(model, parameters)
+        self._env = env
         self._accepted = inspect.signature(model.predict).parameters
         self._state, self._starting = None, True
 
     def seed(self, seed: int) -> None:
         self._state, self._starting = None, True
-        start_episode(self._model, seed)
+        super().seed(seed)
 
-    def __call__(self, observation: Any) -> Any:
+    def _act(self, observation: Any) -> Any:
         offered = {
             "state": self._state,
             "episode_start": np.array([self._starting]),
@@ -88,3 +111,9 @@ def load_pickled_model(path: str) -> Any:
         (algorithms[part] for part in module.split(".") if part in algorithms), sb3.PPO
     )
     return algorithm.load(path, device="cpu")
+
+
+def load_pickled_statistics(path: str) -> Any:
+    """What `VecNormalize.save` wrote. Runs its code."""
+    with Path(path).open("rb") as file:
+        return pickle.load(file)

@@ -1,22 +1,21 @@
 """From what a user names as a policy to something that any worker can build and call."""
 
 import copy
-import importlib
 import inspect
 import re
-import sys
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import gymnasium as gym
 
 from mmwave_baselines.registry import make_policy, policy_names
-from mmwave_bench.contenders.adapters import adapt, load_pickled_model
+from mmwave_bench.contenders.adapters import adapt, load_pickled_model, load_pickled_statistics
 from mmwave_bench.contenders.digests import file_digest, module_digest, object_digest
+from mmwave_bench.contenders.modules import forget_edited_modules, import_file, import_module
+from mmwave_bench.contenders.preprocessing import Preprocessed
 from mmwave_bench.inputs.config_files import parse_settings
 from mmwave_gym.config import Config
 from mmwave_gym.support.errors import unknown_name
@@ -35,6 +34,8 @@ class Contender:
         source: its name, its path or the object itself.
         attribute: the name to take from a file or module.
         digest: of the file behind it, so that changed code or weights make a different run.
+        wrapper: the function that wraps its environment, if the user named one.
+        normalize: the path of its pickled VecNormalize, or False if the user says that it has none.
     """
 
     label: str
@@ -43,6 +44,8 @@ class Contender:
     attribute: str = ""
     parameters: dict[str, Any] = field(default_factory=dict)
     digest: str = ""
+    wrapper: "Contender | None" = None
+    normalize: str | bool | None = None
 
     def describe(self) -> dict[str, Any]:
         """What identifies it in a run's metadata; no path, so that folders can move."""
@@ -52,7 +55,12 @@ class Contender:
         else:
             source, digest = Path(self.source).name, self.digest
         where = f"{source}:{self.attribute}" if self.attribute else source
-        return {"kind": self.kind, "source": where, "parameters": self.parameters, "sha256": digest}
+        parameters = dict(self.parameters)
+        if self.wrapper:
+            parameters["wrapper"] = self.wrapper.describe()["source"]
+        if isinstance(self.normalize, str):
+            parameters["normalize"] = file_digest(self.normalize)[:12]
+        return {"kind": self.kind, "source": where, "parameters": parameters, "sha256": digest}
 
     def build(self, env_id: str, config: Config) -> tuple[gym.Env, Callable[..., Any]]:
         """An environment in the form that the policy expects, and the policy."""
@@ -74,11 +82,16 @@ class Contender:
 
             return env, load_agent(self.source, env)
         try:
-            target = self._target()
-            if not inspect.isclass(target):
-                return adapt(target, self.parameters, make_env)
-            factory: Callable[..., Any] = target
-            return adapt(factory(env, **self.parameters), {}, make_env)
+            target, parameters = self._target(), self.parameters
+            if inspect.isclass(target):
+                factory: Callable[..., Any] = target
+                target, parameters = factory(env, **parameters), {}
+            if self.wrapper or self.normalize is not None:
+                saved = self.normalize
+                statistics = load_pickled_statistics(saved) if isinstance(saved, str) else saved
+                wrapper = self.wrapper._target() if self.wrapper else None
+                target = Preprocessed(target, wrapper, statistics)
+            return adapt(target, parameters, make_env)
         except (Exception, SystemExit) as error:  # users' code may raise anything
             raise ValueError(
                 f"cannot load policy {self.label!r}: {describe_error(error)}"
@@ -87,15 +100,16 @@ class Contender:
     def _target(self) -> Any:
         if self.kind == "object":
             # A copy, as a worker would get. Stable-Baselines3 models are large and stateless.
+            model = self.source.model if isinstance(self.source, Preprocessed) else self.source
             with suppress(TypeError, RuntimeError):
-                return self.source if hasattr(self.source, "learn") else copy.deepcopy(self.source)
+                return self.source if hasattr(model, "learn") else copy.deepcopy(self.source)
             return self.source
         if self.kind == "pickle":
             return load_pickled_model(self.source)
         if self.kind == "file":
-            module = _import_file(Path(self.source), self.digest)
+            module = import_file(Path(self.source), self.digest)
         else:
-            module = importlib.import_module(self.source)
+            module = import_module(self.source)
         if not hasattr(module, self.attribute):
             raise unknown_name("name", self.attribute, (n for n in dir(module) if n[0] != "_"))
         return getattr(module, self.attribute)
@@ -107,6 +121,7 @@ def describe_error(error: BaseException) -> str:
 
 def contenders_of(policies: Any, allow_pickle: bool) -> list[Contender]:
     """Contenders from one policy, a list of them, or a mapping from labels to them."""
+    forget_edited_modules()
     labelled: Iterable[tuple[str | None, Any]]
     if isinstance(policies, Mapping):
         labelled = ((str(label), policy) for label, policy in policies.items())
@@ -119,7 +134,8 @@ def contenders_of(policies: Any, allow_pickle: bool) -> list[Contender]:
         if isinstance(policy, str | Path):
             contender = _parse(str(policy), label, allow_pickle)
         else:
-            own_name = str(getattr(policy, "__name__", type(policy).__name__))
+            named = policy.model if isinstance(policy, Preprocessed) else policy
+            own_name = str(getattr(named, "__name__", type(named).__name__))
             contender = Contender(label or own_name, "object", policy)
         if not contender.label.strip() or not contender.label.isprintable():
             raise ValueError(f"a policy's name must be printable text, got {contender.label!r}")
@@ -164,26 +180,18 @@ def _parse(text: str, label: str | None, allow_pickle: bool) -> Contender:
                 "If you trust it, add --allow-pickle (allow_pickle=True in Python)."
             )
         path = str(Path(source).expanduser().resolve())
-        return Contender(label, "pickle", path, "", parameters, file_digest(path))
+        wrapper, normalize = parameters.pop("wrapper", None), parameters.pop("normalize", None)
+        if wrapper is not None:
+            wrapper = _parse(str(wrapper), "wrapper", allow_pickle)
+            if wrapper.kind not in ("file", "module"):
+                raise ValueError("write wrapper=FILE.py:NAME or wrapper=MODULE:NAME")
+        if normalize is not None and normalize is not False:
+            normalize = str(Path(str(normalize)).expanduser().resolve(strict=True))
+        digest = file_digest(path)
+        return Contender(label, "pickle", path, "", parameters, digest, wrapper, normalize)
     if source == "pretrained" or _exists(source) or Path(source).suffix or "/" in source:
         from mmwave_agents.saved import agent_path
 
         path = str(agent_path(source).resolve())
         return Contender(label, "agent", path, "", parameters, file_digest(path))
     raise unknown_name("policy", source, [*policy_names(), "pretrained"])
-
-
-def _import_file(path: Path, digest: str) -> ModuleType:
-    name = f"mmwave_policy_{digest[:16]}"
-    if name not in sys.modules:
-        if str(path.parent) not in sys.path:
-            sys.path.append(str(path.parent))  # as for a script: its neighbours can be imported
-        module = sys.modules[name] = ModuleType(name)
-        module.__file__ = str(path)
-        try:
-            # Not through importlib, whose bytecode cache misses an edit made within a second.
-            exec(compile(path.read_bytes(), path, "exec"), module.__dict__)
-        except BaseException:
-            del sys.modules[name]
-            raise
-    return sys.modules[name]

@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from mmwave_bench.execution.time_limit import TOO_SLOW
 from mmwave_bench.execution.workers import Job, Row, Workers
 
 # For each scenario: at least one drop, and more while they are quick.
@@ -47,7 +48,7 @@ def _sample(saved: Iterable[tuple[Any, list[Row]]]) -> tuple[list[Job], list[lis
         while count < len(job.seeds) and spent[job.scenario] < 1:
             own = [row for row in rows if row["seed"] == job.seeds[count]]
             times_ms = [row.get("decision_ms", _BUDGET_MS) for row in own]
-            cost = sum(t for t in times_ms if not math.isnan(t)) / _BUDGET_MS
+            cost = sum(0.1 if math.isnan(t) else t / _BUDGET_MS for t in times_ms)  # NaN: it failed
             # A job of one seed is a long one, such as an episode.
             spent[job.scenario] += max(cost, 1 / _MAX_DROPS if len(job.seeds) > 1 else 1)
             count += 1
@@ -68,6 +69,8 @@ def _changes(first: list[list[Row]], second: list[list[Row]]) -> dict[str, str]:
     for pair in zip(first, second, strict=True):
         ordered = [sorted(rows, key=lambda r: (r["seed"], r.get("policy", ""))) for rows in pair]
         for then, now in zip(*ordered, strict=False):
+            if any(TOO_SLOW in row.get("error", "") for row in (then, now)):
+                continue  # that depends on the machine's load too
             where = f"on seed {then['seed']} of {then['scenario']}"
             subject = f"policy {then['policy']!r}" if "policy" in then else "the simulation"
             if bool(then.get("error")) != bool(now.get("error")):

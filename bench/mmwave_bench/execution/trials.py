@@ -1,40 +1,15 @@
 """The unit of work in a comparison: every policy on the same few drops."""
 
-import random
-import sys
-import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext, redirect_stdout
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
 
-import gymnasium as gym
-import numpy as np
-
-from mmwave_baselines import SolverError
-from mmwave_baselines.episodes import play_episode
-from mmwave_bench.contenders.naming import Contender, describe_error
+from mmwave_bench.contenders.naming import Contender
+from mmwave_bench.execution.playing import long_waits_told, played, users_code
 from mmwave_bench.execution.references import References
+from mmwave_bench.execution.time_limit import TimeLimit, timed_players
 from mmwave_bench.execution.workers import Row
 from mmwave_gym.config import Config
-
-# Users' policies may share objects and global generators, so threads of one worker take turns.
-_ONE_AT_A_TIME = threading.Lock()
-
-
-@contextmanager
-def users_code() -> Iterator[None]:
-    """Keep a policy's prints out of our data, and give the caller its global generators back."""
-    with _ONE_AT_A_TIME, redirect_stdout(sys.stderr):
-        states = random.getstate(), np.random.get_state()  # noqa: NPY002
-        torch = sys.modules.get("torch")
-        try:
-            with torch.random.fork_rng(devices=[]) if torch else nullcontext():
-                yield
-        finally:
-            random.setstate(states[0])
-            np.random.set_state(states[1])  # noqa: NPY002
 
 
 @dataclass(frozen=True)
@@ -47,6 +22,7 @@ class Trial:
     config: Config
     contenders: Sequence[Contender]
     references: References | None = None
+    time_limit: TimeLimit | None = None
 
     def is_whole(self, rows: list[Row]) -> bool:
         found = sorted((row["seed"], row["policy"]) for row in rows)
@@ -57,24 +33,18 @@ class Trial:
         if self.references:
             references = self.references.of(self.env_id, self.config, self.seeds)
         rows = []
-        with users_code():
-            players = [contender.build(self.env_id, self.config) for contender in self.contenders]
+        with users_code(), long_waits_told() as begin:
+            play = self._players()
             for seed in self.seeds:
-                for contender, player in zip(self.contenders, players, strict=True):
+                for index, contender in enumerate(self.contenders):
+                    begin(f"policy {contender.label!r} on seed {seed} of {self.scenario}")
                     row = {"scenario": self.scenario, "seed": seed, "policy": contender.label}
-                    rows.append(row | _played(*player, seed) | references[seed])
+                    rows.append(row | play(index, seed) | references[seed])
         return rows
 
-
-def _played(env: gym.Env, policy: Any, seed: int) -> Row:
-    # Policies that use the global generators then give the same result on any worker.
-    random.seed(seed)
-    np.random.seed(seed % 2**32)  # noqa: NPY002
-    if torch := sys.modules.get("torch"):
-        torch.default_generator.manual_seed(seed)
-    try:
-        return {**play_episode(env, policy, seed), "error": ""}
-    except SolverError:
-        raise
-    except (Exception, SystemExit) as error:
-        return {"reward": np.nan, "error": describe_error(error)}
+    def _players(self) -> Callable[[int, int], Row]:
+        """A function from a contender's index and a seed to its results."""
+        if self.time_limit:
+            return timed_players(self.contenders, self.env_id, self.config, self.time_limit)
+        built = [contender.build(self.env_id, self.config) for contender in self.contenders]
+        return lambda index, seed: played(*built[index], seed)

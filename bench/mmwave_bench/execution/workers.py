@@ -1,7 +1,14 @@
 """Running jobs here, on local cores or on a Dask cluster."""
 
+import ctypes
+import os
+import signal
+import sys
+import threading
+import time
+import uuid
 from collections.abc import Callable, Generator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Protocol
 
@@ -14,6 +21,7 @@ from mmwave_gym.support.errors import needs_extra
 
 Row = dict[str, Any]
 
+_PR_SET_PDEATHSIG = 1
 _CONNECT_TIMEOUT_S = 10
 _WORKER_TIMEOUT_S = 3600  # batch queues are slow to start jobs
 
@@ -40,6 +48,7 @@ class Job(Protocol):
 class Workers:
     jobs: int = 1
     scheduler: str | None = None
+    run_id: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     def __post_init__(self) -> None:
         if self.jobs < 1:
@@ -54,11 +63,37 @@ class Workers:
         if self.scheduler:
             yield from _on_cluster(jobs, self.scheduler)
             return
-        pool = joblib.Parallel(self.jobs, return_as="generator_unordered", batch_size=1)
+        pool = joblib.Parallel(
+            self.jobs,
+            backend="loky",
+            return_as="generator_unordered",
+            batch_size=1,
+            initializer=_start_worker,
+            initargs=(os.getpid(), self.run_id),
+        )
         try:
             yield from pool(joblib.delayed(_runner())(n, job) for n, job in enumerate(jobs))
         except TerminatedWorkerError as error:
             raise ChildProcessError("a worker process died: out of memory, or a crash") from error
+
+
+def _start_worker(parent_id: int, _run_id: str) -> None:
+    """Another run's id gets new workers: old ones would not see edits to users' modules."""
+    end_with_parent(parent_id)
+
+
+def end_with_parent(parent_id: int) -> None:
+    """Make this process end when its parent does, however that ends."""
+    if sys.platform == "linux":  # works even while a policy holds the interpreter lock
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+
+    def watch() -> None:
+        while os.getppid() == parent_id:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
 
 
 def _runner() -> Callable[[int, Job], tuple[int, list[Row]]]:

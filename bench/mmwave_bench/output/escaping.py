@@ -2,10 +2,14 @@
 
 import re
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 TEXT_COLUMNS = ("scenario", "policy", "error")
+# From 3.1 on, pandas reads floats exactly, and warns about the option that asks for it.
+_OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+_EXACT_FLOATS: dict[str, Any] = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
 
 # A spreadsheet would run these as formulas. The apostrophe itself is here so that we can undo it.
 _FORMULA = r"^(?=[=+\-@\t\r'])"
@@ -39,6 +43,7 @@ def read_csv(path: Path) -> pd.DataFrame:
             dtype=dict.fromkeys(TEXT_COLUMNS, str),
             keep_default_na=False,
             na_values=[""],
+            **_EXACT_FLOATS,
         )
     except ValueError as error:
         raise ValueError(f"{path} is damaged: {error}") from None

@@ -69,7 +69,7 @@ def displayed(summary: pd.DataFrame) -> pd.DataFrame:
 
 def bound_note(summary: pd.DataFrame) -> str:
     """What the shares are shares of, and how the solves ended."""
-    scenarios = summary.sort_values("drops").groupby("scenario").last()
+    scenarios = summary.groupby("scenario").last()
     stopped = scenarios["bounds_at_time_limit"].sum()
     level = f" {number(scenarios['upper_bound'].iloc[0], '{:.3f}')}" if len(scenarios) == 1 else "s"
     status = f"{stopped} stopped at the time limit" if stopped else "all solves finished"

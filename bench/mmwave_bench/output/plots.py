@@ -56,6 +56,10 @@ def reward_bars(summary: pd.DataFrame) -> Figure:
     for index, (scenario, group) in enumerate(scenarios):
         axes = figure.add_subplot(rows, columns, index + 1)
         axes.barh(range(len(group)), group["reward"], xerr=error_bars(group, "reward"), color=BLUE)
+        for place, failed in enumerate(group["failed"]):
+            if failed:
+                where = axes.get_yaxis_transform()
+                axes.text(0.02, place, f"failed on {failed} drops", va="center", transform=where)
         axes.axvline(group["upper_bound"].median(), color="black", linestyle="--", linewidth=1)
         shown = labels if index % columns == 0 else [""] * len(labels)
         axes.set_yticks(range(len(labels)), shown, parse_math=False)
@@ -83,7 +87,7 @@ def share_lines(summary: pd.DataFrame) -> Figure:
         )
         line = "-" if field else ""  # only a sweep of one field has an order to connect
         handles.append(axes.errorbar(range(len(names)), shares, errors, linestyle=line, **style))
-        labels.append(str(policy))
+        labels.append(f"{policy} (gaps: failed)" if group["failed"].any() else str(policy))
     if field:
         axes.set_xticks(range(len(names)), [n.partition("=")[2] for n in names], parse_math=False)
     else:

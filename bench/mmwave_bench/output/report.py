@@ -20,6 +20,7 @@ from mmwave_gym.support.atomic import write_text
 from mmwave_gym.support.run_folder import read_manifest
 
 _MAX_VALUE_LENGTH = 80
+_MAX_DRAWN = 120
 
 
 def write_report(folder: Path, results: pd.DataFrame) -> None:
@@ -31,9 +32,11 @@ def write_report(folder: Path, results: pd.DataFrame) -> None:
     name, config = next(iter(configs.items()))
     env: Any = gym.make(run["env_id"], config=config, disable_env_checker=True).unwrapped
     env.reset(seed=run["first_seed"])
-    figures = {"reward": ("Mean reward with 95% intervals.", reward_bars(summary))}
+    drawn = summary[summary["scenario"].isin(list(configs)[:_MAX_DRAWN])]
+    cut = f" The first {_MAX_DRAWN} scenarios." * (len(configs) > _MAX_DRAWN)
+    figures = {"reward": (f"Mean reward with 95% intervals.{cut}", reward_bars(drawn))}
     if len(configs) > 1:
-        figures["share"] = "Share of the optimum with 95% intervals.", share_lines(summary)
+        figures["share"] = f"Share of the optimum with 95% intervals.{cut}", share_lines(drawn)
     figures["network"] = "The first drop.", draw_panels([Panel(name, env.drop, None)])
     pictures = []
     for stem, (caption, figure) in figures.items():

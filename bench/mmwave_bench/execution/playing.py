@@ -1,0 +1,79 @@
+"""Playing users' policies: repeatably, and with no harm to the caller or to the rest of a run."""
+
+import random
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext, redirect_stdout, suppress
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from mmwave_baselines import SolverError
+from mmwave_baselines.episodes import play_episode
+from mmwave_bench.contenders.naming import describe_error
+from mmwave_bench.execution.workers import Row
+
+_LONG_WAIT_S = 20.0
+# Users' policies may share objects and global generators, so threads of one worker take turns.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@contextmanager
+def users_code() -> Iterator[None]:
+    """Keep a policy's prints out of our data, and give the caller its global generators back."""
+    with _ONE_AT_A_TIME, redirect_stdout(sys.stderr):
+        states = random.getstate(), np.random.get_state()  # noqa: NPY002
+        torch = sys.modules.get("torch")
+        try:
+            with torch.random.fork_rng(devices=[]) if torch else nullcontext():
+                yield
+        finally:
+            random.setstate(states[0])
+            np.random.set_state(states[1])  # noqa: NPY002
+
+
+def played(env: gym.Env, policy: Any, seed: int) -> Row:
+    # Policies that use the global generators then give the same result on any worker.
+    random.seed(seed)
+    np.random.seed(seed % 2**32)  # noqa: NPY002
+    if torch := sys.modules.get("torch"):
+        torch.default_generator.manual_seed(seed)
+    try:
+        return {**play_episode(env, policy, seed), "error": ""}
+    except SolverError:
+        raise
+    except (Exception, SystemExit) as error:
+        return failed(error)
+
+
+def failed(error: BaseException) -> Row:
+    return {"reward": np.nan, "error": describe_error(error)}
+
+
+@contextmanager
+def long_waits_told() -> Iterator[Callable[[str], None]]:
+    """Gives a function that names the work now begun. Work that lasts is named on stderr."""
+    current, over = [("", time.monotonic())], threading.Event()
+    say: Callable[[str], object] = lambda text: print(text, file=sys.stderr, flush=True)  # noqa: E731
+    if distributed := sys.modules.get("distributed"):
+        with suppress(ValueError):  # on a Dask worker, whose own stderr nobody watches
+            worker = distributed.get_worker()
+            say = lambda text: worker.log_event("print", {"args": (text,), "file": 2})  # noqa: E731
+
+    def watch() -> None:
+        told, due_s = None, _LONG_WAIT_S
+        while not over.wait(_LONG_WAIT_S / 10):
+            what, since = work = current[0]
+            due_s = due_s if work is told else _LONG_WAIT_S
+            if what and (waited_s := time.monotonic() - since) >= due_s:
+                say(f"waiting for {what} for {waited_s:.0f} s; --decision-limit-s sets a limit")
+                told, due_s = work, 3 * due_s
+
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield lambda what: current.__setitem__(0, (what, time.monotonic()))
+    finally:
+        over.set()
