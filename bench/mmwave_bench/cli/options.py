@@ -35,10 +35,21 @@ ConfigFile = Annotated[
 ]
 Sites = Annotated[
     Path | None,
-    _network("--sites", metavar="FILE", help="CSV of sites: x, y or lat, lon; name; channel."),
+    _network(
+        "--sites", metavar="FILE", help="CSV or GeoJSON of sites: x, y or lat, lon; name; channel."
+    ),
+]
+KeepSectors = Annotated[
+    bool,
+    Option(
+        "--keep-sectors",
+        help="Make a BS of every row of --sites. Default: rows on one mast are merged.",
+        rich_help_panel=NETWORK,
+    ),
 ]
 Users = Annotated[
-    Path | None, _network("--users", metavar="FILE", help="CSV of users: x, y or lat, lon; rate.")
+    Path | None,
+    _network("--users", metavar="FILE", help="CSV or GeoJSON of users: x, y or lat, lon; rate."),
 ]
 EnvId = Annotated[
     str,
@@ -71,8 +82,9 @@ def fields_of(
     config_file: Path | None,
     sites: Path | None = None,
     users: Path | None = None,
+    keep_sectors: bool = False,
 ) -> dict[str, Any]:
-    """The fields that the flags give. --set beats the CSV files, which beat --config."""
+    """The fields that the flags give. --set beats the lists, which beat --config."""
     from mmwave_bench.inputs.config_files import parse_settings, read_config
     from mmwave_bench.inputs.network import read_network
     from mmwave_gym.config import overridden
@@ -81,5 +93,5 @@ def fields_of(
     if preset is not None:
         fields["preset"] = preset
     if sites or users:
-        fields = overridden(fields, read_network(sites, users))
+        fields = overridden(fields, read_network(sites, users, keep_sectors=keep_sectors))
     return overridden(fields, parse_settings(settings or []))

@@ -9,11 +9,12 @@ from typing import Any
 
 import yaml
 
-from mmwave_bench.inputs.text import read_text, require_decoded
+from mmwave_bench.inputs.text import decoded, read_bytes, require_decoded
 from mmwave_gym.config import Config
 from mmwave_gym.support.errors import unknown_name
 
 _FORMAT_VERSION = 1
+_MAX_MB = 32
 
 
 def _without_repeats(pairs: list[tuple[Any, Any]]) -> dict[Any, Any]:
@@ -55,7 +56,7 @@ def read_config(path: str | Path) -> dict[str, Any]:
     path = Path(path)
     if path.suffix.lower() not in _PARSERS:
         raise ValueError(f"{path}: a configuration file ends in {', '.join(_PARSERS)}")
-    text = read_text(path)
+    text = decoded(read_bytes(path, _MAX_MB), path)
     for number, line in enumerate(text.split("\n"), 1):
         require_decoded(line, f"{path}, line {number}")
     try:

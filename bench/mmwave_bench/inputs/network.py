@@ -1,98 +1,108 @@
 """Site and user lists as configuration fields."""
 
-from collections.abc import Callable
+import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mmwave_bench.inputs.tables import Table, read_table
+from mmwave_bench.inputs.lists import read_list
+from mmwave_bench.inputs.masts import Masts, find_masts, mast_names
+from mmwave_bench.inputs.plausibility import check_one_town, doubts_about_sites, doubts_about_users
+from mmwave_bench.inputs.points import Points, points_of
+from mmwave_bench.inputs.projection import flat_map_m
 from mmwave_gym.typing import Floats
 
 # The area reaches this far beyond the outermost point: half the paper's site distance.
 _MARGIN_M = 100.0
-# Beyond this the flat map is no longer accurate, and a row is likely wrong.
-_MAX_SPAN_M = 200_000.0
-_WGS84_RADIUS_M, _WGS84_ECCENTRICITY_SQUARED = 6_378_137.0, 6.69437999014e-3
-
-_CHECKS: dict[str, tuple[Callable[[float], bool], str]] = {
-    "lat": (lambda value: abs(value) <= 90, "between -90 and 90"),
-    "lon": (lambda value: abs(value) <= 180, "between -180 and 180"),
-    "channel": (lambda value: value >= 0 and value.is_integer(), "a whole number, 0 or more"),
-    "rate": (lambda value: value > 0, "above 0 Mbps"),
-}
+_OPTIONAL = {"sites": ("name", "channel"), "users": ("rate",)}
 
 
 def read_network(
-    sites: str | Path | None = None, users: str | Path | None = None
+    sites: str | Path | None = None, users: str | Path | None = None, *, keep_sectors: bool = False
 ) -> dict[str, Any]:
-    """Configuration fields for CSV lists of sites and users. See docs/own-network.md.
+    """Configuration fields for CSV or GeoJSON lists of sites and users. See docs/own-network.md.
 
     With `sites`, the area is the points' bounding box plus 100 m on every side, and positions are
-    measured from its south-west corner. Without, `users` stand on the preset's lattice as given.
+    measured in metres from its south-west corner. Without, `users` stand on the preset's lattice
+    as given. Sites on one mast become one BS, unless `keep_sectors`; users are never merged.
+
+    A `UserWarning` tells of merged rows, of guesses, and of an area that is implausible for mmWave.
+    A `ValueError` names the file, the row and the cause of what cannot be read.
     """
+    lists = _read_lists(sites, users)
+    notices = [notice for points in lists.values() for notice in points.notices]
+    positions_m = _positions_m(lists)
     fields: dict[str, Any] = {"torus": False}
-    tables: dict[str, Table] = {}
-    if sites is not None:
-        tables["bs_positions"] = read_table(Path(sites), ("name", "channel"))
-    if users is not None:
-        tables["user_positions"] = read_table(Path(users), ("rate",))
+    if "sites" in lists:
+        masts = find_masts(positions_m["sites"])
+        notices += doubts_about_sites(lists["sites"], positions_m["sites"], masts.positions_m)
+        if "users" in lists:
+            notices += doubts_about_users(lists["users"], positions_m["users"], masts.positions_m)
+        if keep_sectors:
+            masts = Masts([[row] for row in range(len(positions_m["sites"]))], positions_m["sites"])
+        notices += _merge_notices(lists["sites"], positions_m["sites"], masts)
+        if names := lists["sites"].names:
+            fields["bs_names"] = mast_names(names, masts)
+        if channels := lists["sites"].numbers.get("channel"):
+            fields["bs_channels"] = [int(channels[rows[0]]) for rows in masts.rows]
+        positions_m["sites"] = masts.positions_m
+        corner_m = np.vstack([*positions_m.values()]).min(axis=0)
+        positions_m = {k: (at_m - corner_m + _MARGIN_M).round(6) for k, at_m in positions_m.items()}
+        fields["area_m"] = (np.vstack([*positions_m.values()]).max(axis=0) + _MARGIN_M).tolist()
+        fields["bs_positions"] = positions_m["sites"].tolist()
+    if "users" in lists:
+        fields["user_positions"] = positions_m["users"].tolist()
+        if rates_mbps := lists["users"].numbers.get("rate"):
+            fields["min_rate_mbps"] = rates_mbps
+    for notice in notices:
+        warnings.warn(notice, stacklevel=2)
+    return fields
+
+
+def _read_lists(sites: str | Path | None, users: str | Path | None) -> dict[str, Points]:
+    """The lists that are given, all in degrees or all in metres."""
+    paths = {"sites": sites, "users": users}
+    tables = {kind: read_list(Path(path), kind) for kind, path in paths.items() if path is not None}
     if not tables:
         raise ValueError("read_network needs a file of sites, of users, or both")
-
-    points = []
-    for table in tables.values():
-        numbers = _checked_numbers(table)
-        points.append(
-            np.column_stack([numbers[c] for c in ("x", "y", "lon", "lat") if c in numbers])
-        )
-        if "name" in table.cells:
-            fields["bs_names"] = table.names()
-        if "channel" in numbers:
-            fields["bs_channels"] = [int(channel) for channel in numbers["channel"]]
-        if "rate" in numbers:
-            fields["min_rate_mbps"] = numbers["rate"]
-
-    geographic = {"lat" in table.cells for table in tables.values()}
-    if len(geographic) > 1:
-        raise ValueError(f"{sites} and {users} must both use x/y, or both latitude/longitude")
-    points_m = np.vstack(points)
-    if geographic == {True}:
-        if sites is None:
-            raise ValueError(f"{users}: users in latitude/longitude need a file of sites too")
-        points_m = _projected_m(points_m)
-        _check_span(points_m, list(tables.values()))
-    if sites is not None:
-        points_m = (points_m - points_m.min(axis=0) + _MARGIN_M).round(6)
-        fields["area_m"] = (points_m.max(axis=0) + _MARGIN_M).tolist()
-    parts_m = np.split(points_m, [len(points[0])])
-    return fields | {name: part_m.tolist() for name, part_m in zip(tables, parts_m, strict=False)}
+    # A list with both pairs of columns follows the other list, or the lattice.
+    for geographic in (None, True, False) if sites is not None else (False,):
+        lists = {kind: points_of(t, _OPTIONAL[kind], geographic) for kind, t in tables.items()}
+        frames = {points.geographic for points in lists.values()}
+        if frames == {False} or (frames == {True} and sites is not None):
+            return lists
+    if sites is None:
+        raise ValueError(f"{users}: users in latitude/longitude need a file of sites too")
+    raise ValueError(f"{sites} and {users} must both use x/y, or both latitude/longitude")
 
 
-def _checked_numbers(table: Table) -> dict[str, list[float]]:
-    numbers = table.numbers()
-    for column, (accepts, expected) in _CHECKS.items():
-        for index, value in enumerate(numbers.get(column, [])):
-            if not accepts(value):
-                raise ValueError(f"{table.where(index)}: {column} is {value:g}, not {expected}")
-    return numbers
+def _positions_m(lists: dict[str, Points]) -> dict[str, Floats]:
+    parts = [points.positions for points in lists.values()]
+    if any(points.geographic for points in lists.values()):
+        rows_m = flat_map_m(np.vstack(parts))
+        check_one_town(list(lists.values()), rows_m)
+        parts = np.split(rows_m, [len(parts[0])])
+    return dict(zip(lists, parts, strict=False))
 
 
-def _projected_m(lon_lat_deg: Floats) -> Floats:
-    """East and north on a flat map that is true at the points' mean latitude."""
-    offsets_deg = (lon_lat_deg - lon_lat_deg[0] + 180) % 360 - 180  # across the 180th meridian too
-    latitude = np.radians(lon_lat_deg[:, 1].mean())
-    flattening = 1 - _WGS84_ECCENTRICITY_SQUARED * np.sin(latitude) ** 2
-    east_m = _WGS84_RADIUS_M / flattening**0.5 * np.cos(latitude)
-    north_m = _WGS84_RADIUS_M * (1 - _WGS84_ECCENTRICITY_SQUARED) / flattening**1.5
-    return np.radians(offsets_deg) * [east_m, north_m]
-
-
-def _check_span(points_m: Floats, tables: list[Table]) -> None:
-    distances_m = np.hypot(*(points_m - np.median(points_m, axis=0)).T)
-    if distances_m.max() > _MAX_SPAN_M:
-        places = [table.where(index) for table in tables for index in range(len(table.lines))]
-        raise ValueError(
-            f"{places[distances_m.argmax()]}: this point is {distances_m.max() / 1000:.0f} km from "
-            "the middle of the others. Keep one town, and check for swapped latitude and longitude."
-        )
+def _merge_notices(sites: Points, rows_m: Floats, masts: Masts) -> list[str]:
+    shared = [
+        (rows, at_m) for rows, at_m in zip(masts.rows, masts.positions_m, strict=True) if rows[1:]
+    ]
+    if not shared:
+        return []
+    table, count = sites.table, len(masts.rows)
+    first, second = (table.rows[row][0] for row in shared[0][0][:2])
+    notice = (
+        f"{table.path}: merged {len(rows_m):,} {table.row_word}s into {count:,} "
+        f"BS{'s' * (count > 1)}, since some share a mast, such as {table.row_word}s {first} "
+        f"and {second}."
+    )
+    moved_m = max(np.hypot(*(rows_m[rows] - at_m).T).max() for rows, at_m in shared)
+    if moved_m >= 0.05:
+        notice += f" None moved more than {moved_m:.1f} m."
+    channels = sites.numbers.get("channel")
+    if channels and any(len({channels[row] for row in rows}) > 1 for rows, _ in shared):
+        notice += " A mast with several channels keeps its first."
+    return [f"{notice} To keep them apart, pass --keep-sectors (keep_sectors=True in Python)."]

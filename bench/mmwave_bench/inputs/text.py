@@ -11,16 +11,27 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_UNDECODED = re.compile("[\udc80-\udcff]")
+_UNDECODED = re.compile("[\ud800-\udfff]")
 
 
-def read_text(path: Path) -> str:
-    """The file's text. Bytes that are not UTF-8 survive, for `require_decoded` to find."""
-    data = path.read_bytes()
+def read_bytes(path: Path, max_mb: int) -> bytes:
+    """The content of a text file. Raises `ValueError` for an archive, or beyond `max_mb`."""
+    max_bytes = max_mb * 10**6
+    with path.open("rb") as file:
+        # A pipe has no size, so the read is bounded as well.
+        oversized = path.stat().st_size > max_bytes
+        data = file.read(4 if oversized else max_bytes + 1)
     if data.startswith((b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0")):
         raise ValueError(
             f"{path} is a workbook or an archive, not text: unpack it or save it as CSV"
         )
+    if oversized or len(data) > max_bytes:
+        raise ValueError(f"{path} is larger than the limit of {max_mb} MB: cut it down to one town")
+    return data
+
+
+def decoded(data: bytes, path: Path) -> str:
+    """The file's text. Bytes that are not UTF-8 survive, for `require_decoded` to find."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and data.count(0) > len(data) / 4:
         encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"

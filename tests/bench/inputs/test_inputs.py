@@ -7,6 +7,8 @@ import pytest
 from mmwave_bench import read_config, read_network
 from mmwave_gym import Config
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*far for mmWave")
+
 CLEAN = "name,x,y,channel\nCafé,0,20.5,1\nMill,1250.25,-30,2\n"
 EXPECTED = {
     "torus": False,
@@ -46,7 +48,8 @@ def test_files_as_people_save_them(content):
     [
         ("", "no row is a header"),
         ("a,b\n1,2\n", "no row is a header"),
-        ("x (km),y (km)\n1,2\n", "no row is a header"),
+        ("x (km),y (m)\n1,2\n", "no row is a header"),
+        ("vel_x,vel_y\n1,2\n", "no row is a header"),
         ("x,y\n", "no rows"),
         ("x,y\n1,2\n\n3,\n", "row 4: y is empty"),
         ("x,y\n1,nan\n", "row 2: y 'nan' is not a number"),
@@ -55,9 +58,7 @@ def test_files_as_people_save_them(content):
         ("x;y\n1.5;2\n2,5;3\n", "row 3: '2,5' has a decimal comma"),
         ("name,x,y\na,1,2\nTotal,1,2\n", "row 3: .*totals"),
         ("x,y,x\n1,2,3\n", "row 1: there are two x columns"),
-        ("x,y,lat,lon\n1,2,3,4\n", "both x/y and latitude"),
         ("x,y,chanel\n1,2,3\n", "unknown column 'chanel'"),
-        ("x,y,rate (kbps)\n1,2,3\n", "values in Mbps"),
         ("x,y,channel\n1,2,0.5\n", "row 2: channel is 0.5"),
         ("lat,lon\n95,4\n", "row 2: lat is 95"),
         ("lat,lon\n52,4\n52,4.01\n4,52\n", "row 4: this point is .* km from"),

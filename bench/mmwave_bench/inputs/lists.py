@@ -1,0 +1,34 @@
+"""Opening a list of sites or users: its format, and whether it is small enough to read."""
+
+import re
+from itertools import islice
+from pathlib import Path
+
+from mmwave_bench.inputs.geojson import read_geojson
+from mmwave_bench.inputs.tables import Table, read_csv
+from mmwave_bench.inputs.text import decoded, read_bytes
+
+MAX_ROWS = {"sites": 100_000, "users": 1_000_000}
+MAX_MB = 250
+
+# These run on bytes, to refuse a huge file before decoding it. UTF-16 and 32 add zeros.
+_JSON_START = re.compile(rb'[\xef\xbb\xbf\xfe\xff\0\s\x1e]*(\[[\0\s]*)?\{[\0\s]*["}]')
+_JSON_POINT = re.compile(rb'\[[\0\s"]*[-\d]')
+_CSV_ROW = re.compile(rb"\d[^\r\n]*")
+# Titles, notes and bounding boxes count too, so only a count well over the limit is certain.
+_SLACK = 100_000
+
+
+def read_list(path: Path, kind: str) -> Table:
+    """The table in a CSV or GeoJSON file of "sites" or "users"; a `ValueError` if too long."""
+    data, limit = read_bytes(path, MAX_MB), MAX_ROWS[kind]
+    is_json = _JSON_START.match(data) or path.suffix.lower() == ".geojson"
+    rows = (_JSON_POINT if is_json else _CSV_ROW).finditer(data)
+    if not any(islice(rows, limit + _SLACK, None)):
+        table = (read_geojson if is_json else read_csv)(decoded(data, path), path)
+        if len(table.rows) <= limit:
+            return table
+    raise ValueError(
+        f"{path} has more than {limit:,} {'points' if is_json else 'rows'}, the limit for a list "
+        f"of {kind}: cut it down to one town"
+    )
