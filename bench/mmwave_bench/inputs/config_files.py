@@ -71,7 +71,8 @@ def read_config(path: str | Path) -> dict[str, Any]:
             if name not in Config.model_fields:
                 raise unknown_name("configuration field", name, Config.model_fields)
     except (ValueError, yaml.YAMLError, RecursionError) as error:
-        raise ValueError(f"{path}: {' '.join(str(error).split())}") from None
+        hint = ". It has no-break spaces: make them ordinary ones." if "\xa0" in text else ""
+        raise ValueError(f"{path}: {' '.join(str(error).split())}{hint}") from None
     return fields
 
 

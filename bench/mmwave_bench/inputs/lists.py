@@ -22,7 +22,8 @@ _SLACK = 100_000
 def read_list(path: Path, kind: str) -> Table:
     """The table in a CSV or GeoJSON file of "sites" or "users"; a `ValueError` if too long."""
     data, limit = read_bytes(path, MAX_MB), MAX_ROWS[kind]
-    is_json = _JSON_START.match(data) or path.suffix.lower() == ".geojson"
+    suffix = path.suffix.lower()
+    is_json = "json" in suffix or (suffix != ".csv" and _JSON_START.match(data))
     rows = (_JSON_POINT if is_json else _CSV_ROW).finditer(data)
     if not any(islice(rows, limit + _SLACK, None)):
         table = (read_geojson if is_json else read_csv)(decoded(data, path), path)

@@ -118,7 +118,7 @@ def read_csv(text: str, path: Path) -> Table:
 
 
 def _is_comment(cells: list[str]) -> bool:
-    return cells[0].startswith("# ") or (cells[0].startswith("#") and not any(cells[1:]))
+    return cells[0].startswith("# ") or (cells[0].startswith(("#", "```")) and not any(cells[1:]))
 
 
 def _rows(text: str, delimiter: str, path: Path) -> Iterator[Row]:
@@ -154,6 +154,13 @@ def _header(text: str, path: Path) -> tuple[str, int, list[str], list[Source]]:
         for delimiter, rows in tops.items()
         for place, (line, headings) in enumerate(rows)
         if (sources := _borne_out(headings, rows[place + 1 :]))
+    ]
+    # If no row bears the headings out, reading on tells what is wrong with the rows.
+    found = found or [
+        (delimiter, line, headings, sources)
+        for delimiter, rows in tops.items()
+        for line, headings in rows[:1]
+        if (sources := [s for s in likely_sources(headings) if s.places[1:] or not rows[1:]])
     ]
     if not found:
         raise ValueError(

@@ -29,6 +29,8 @@ def saved(content, name="sites.csv"):
     [
         CLEAN,
         CLEAN.encode("utf-8-sig"),
+        f"```csv\n{CLEAN}```\n",
+        '{"town": "made up"}\n' + CLEAN,
         CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
         CLEAN.encode("utf-16-be"),
         CLEAN.replace("\n", "\r"),
@@ -120,6 +122,7 @@ def test_configuration_files(name, text, encoding):
         ("a.toml", "format_version = 2", "newer"),
         ("a.yaml", "num_users: 3\nnum_users: 4", "set twice"),
         ("a.yaml", "num_users: !!python/object/apply:os.getpid []", "constructor"),
+        ("a.toml", "num_users\xa0= 3", "no-break spaces"),
         ("a.json", "[1]", "top level"),
         ("a.ini", "", "ends in"),
     ],

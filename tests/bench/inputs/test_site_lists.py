@@ -21,7 +21,8 @@ TOWN = [("Ford", -3.705, 40.4175), ("Gate", -3.7025, 40.42), ("Hill", -3.7, 40.4
 TOWN_M = [[100, 100], [312.17, 377.61], [524.35, 100]]
 
 
-def saved(text, name="sites.csv"):
+def saved(text, name=None):
+    name = name or ("sites.geojson" if text.startswith(("{", "[")) else "sites.csv")
     Path(name).write_text(text, encoding="utf-8")
     return name
 
@@ -160,8 +161,8 @@ def test_a_guess_is_told(header, row, notice):
     ids=range(6),
 )
 def test_geojson(text, encoding):
-    Path("sites.json").write_text(text, encoding=encoding)
-    assert_is_the_town(read_network("sites.json"))
+    Path("export").write_text(text, encoding=encoding)
+    assert_is_the_town(read_network("export"))
 
 
 def test_geojson_brings_channels_and_rates():
@@ -189,6 +190,8 @@ def test_geojson_brings_channels_and_rates():
         (",geom\na,no GPS\nb,POINT (1.5 2)\n", "row 2: .*'no GPS' is not a point"),
         ("geom\nSRID=4326;POINT(1 2)\nSRID=3857;POINT(1 2)\n", "mixes reference systems"),
         ("geom\nSRID=999999;POINT(1 2)\n", "EPSG:999999 is not a known"),
+        ("pos_x,pos_y\n(30),2\n", r"row 2: x '\(30\)' is not a number"),
+        ("name,geom\n", "no rows under the header"),
         ("x,y\n1e300,0\n0,0\n", "row 2: 1e.300 is not a position"),
         (collection([]), "no features"),
         (collection(FEATURES)[:-5], "not valid JSON"),
@@ -203,7 +206,7 @@ def test_geojson_brings_channels_and_rates():
     ids=lambda value: value[:24],
 )
 def test_what_is_refused_names_the_cause(text, message):
-    with pytest.raises(ValueError, match=f"sites.csv.*{message}"):
+    with pytest.raises(ValueError, match=rf"sites\.(csv|geojson).*{message}"):
         read_network(saved(text))
 
 
