@@ -53,6 +53,7 @@ def benchmark(
     config: options.ConfigFile = None,
     sites: options.Sites = None,
     users: options.Users = None,
+    keep_sectors: options.KeepSectors = False,
     jobs: options.Jobs = 1,
     scheduler: options.Scheduler = None,
     solver: Annotated[
@@ -77,7 +78,7 @@ def benchmark(
     from mmwave_bench.summary import failures, summarize
 
     workers = Workers(jobs, scheduler)
-    fields = options.fields_of(preset, settings, config, sites, users)
+    fields = options.fields_of(preset, settings, config, sites, users, keep_sectors)
     sweeps = dict(map(parse_assignment, sweep or []))
     if len(sweeps) < len(sweep or []):
         raise ValueError("a field is swept twice: list all of its values in one --sweep")

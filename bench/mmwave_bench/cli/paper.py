@@ -58,13 +58,14 @@ def calibrate(
     config: options.ConfigFile = None,
     sites: options.Sites = None,
     users: options.Users = None,
+    keep_sectors: options.KeepSectors = False,
 ) -> None:
     """Derive BEAM-ALIGN's threshold for a network from its optimum."""
     from mmwave_baselines import calibrate_threshold
     from mmwave_bench.execution.collection import progress_bar
     from mmwave_gym.config import Config
 
-    network = Config(**options.fields_of(preset, settings, config, sites, users))
+    network = Config(**options.fields_of(preset, settings, config, sites, users, keep_sectors))
     seeds = range(seed, seed + (drops or math.ceil(_CALIBRATION_USERS / network.num_users)))
     with progress_bar(shown=True) as bar:
         threshold_deg = calibrate_threshold(network, bar.track(seeds, description="drops"))

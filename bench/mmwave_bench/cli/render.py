@@ -26,6 +26,7 @@ def render(
     config: options.ConfigFile = None,
     sites: options.Sites = None,
     users: options.Users = None,
+    keep_sectors: options.KeepSectors = False,
 ) -> None:
     """Draw policies side by side on one drop."""
     from mmwave_bench import pictures
@@ -33,7 +34,7 @@ def render(
     from mmwave_gym.config import Config
 
     task = TASKS.find(env)
-    network = Config(**options.fields_of(preset, settings, config, sites, users))
+    network = Config(**options.fields_of(preset, settings, config, sites, users, keep_sectors))
     out = out or Path("episode.gif" if task.slotted else "drop.png")
     pictures.render(contenders_of(policy or task.pictured, allow_pickle), env, network, seed, out)
     echo(out)

@@ -48,6 +48,7 @@ def train(
     config: options.ConfigFile = None,
     sites: options.Sites = None,
     users: options.Users = None,
+    keep_sectors: options.KeepSectors = False,
 ) -> None:
     """Train an agent by PPO, by imitating the MILP, or both."""
     from mmwave_bench.inputs.config_files import parse_values
@@ -60,7 +61,7 @@ def train(
             "choose the --method that uses them"
         )
     chosen = {
-        "config": Config(**options.fields_of(preset, settings, config, sites, users)),
+        "config": Config(**options.fields_of(preset, settings, config, sites, users, keep_sectors)),
         "method": method,
         "steps": steps,
         "baseline": baseline,
