@@ -39,6 +39,11 @@ class Config(Settings):
     """An immutable description of a network. Fields override the preset.
 
     Bad values raise a `ValueError` that names the field. docs/configuration.md explains each one.
+
+    Example:
+        >>> config = Config(preset="table1", num_users=300)
+        >>> config.shape, config.replace(grid=(2, 2)).num_bs
+        ((300, 24), 4)
     """
 
     preset: str = "published"
@@ -128,7 +133,11 @@ class Config(Settings):
             raise ValueError(explain(error)) from None
 
     def replace(self, **fields: Any) -> "Config":
-        """A copy with `fields` changed. A user count that came from a density follows the area."""
+        """A copy with `fields` changed. A user count that came from a density follows the area.
+
+        Raises:
+            ValueError: for a bad field, or another preset.
+        """
         if fields.get("preset", self.preset) != self.preset:
             raise ValueError("preset cannot be replaced: build a new Config(preset=...) instead")
         kept = self.model_dump()
@@ -142,6 +151,7 @@ class Config(Settings):
 
     @property
     def num_bs(self) -> int:
+        """The number of base stations."""
         return len(self.bs_positions) if self.bs_positions else self.grid[0] * self.grid[1]
 
     @property
@@ -164,10 +174,12 @@ class Config(Settings):
 
     @property
     def num_bs_beams(self) -> int:
+        """The directions in which a BS can point."""
         return round(360 / self.bs_beamwidth_deg)
 
     @property
     def num_user_beams(self) -> int:
+        """The directions in which a user can point."""
         return round(360 / self.user_beamwidth_deg)
 
     @property

@@ -18,6 +18,13 @@ class ScaledObservation(gym.ObservationWrapper, gym.utils.RecordConstructorArgs)
     """Scale a Dict observation to [-1, 1] and flatten it, in key order, for plain MLPs.
 
     Decibels are divided by 60 and clipped. Every other array is divided by its upper bound.
+
+    Raises:
+        ValueError: if the observation is not a Dict.
+
+    Example:
+        >>> ScaledObservation(gym.make("MmWaveUA-v0", preset="small")).observation_space
+        Box(-1.0, 1.0, (390,), float32)
     """
 
     def __init__(self, env: gym.Env[Observation, Any]) -> None:
@@ -34,5 +41,6 @@ class ScaledObservation(gym.ObservationWrapper, gym.utils.RecordConstructorArgs)
         self.observation_space = Box(-1, 1, (flatdim(space),), np.float32)
 
     def observation(self, observation: Observation) -> Floats32:
+        """A flat float32 array in [-1, 1]."""
         parts = [observation[key].ravel() / scale for key, scale in self._scales.items()]
         return np.concatenate(parts, dtype=np.float32).clip(-1, 1)

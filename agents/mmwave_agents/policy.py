@@ -45,6 +45,7 @@ class GraphPolicy(BasePolicy):
         self.optimizer = torch.optim.Adam(self.parameters(), lr=lr_schedule(1))
 
     def forward(self, obs: dict[str, Tensor], deterministic: bool = False) -> tuple[Tensor, ...]:
+        """(drops, users, BSs) actions, (drops, 1) values and (drops,) log-probabilities."""
         graph = self._graph(obs)
         distribution, beams = self.network(graph)
         choices = distribution.mode() if deterministic else distribution.sample()
@@ -52,6 +53,7 @@ class GraphPolicy(BasePolicy):
         return actions, self.network.value(graph, beams), distribution.log_prob(choices)
 
     def evaluate_actions(self, obs: dict[str, Tensor], actions: Tensor) -> tuple[Tensor, ...]:
+        """(drops, 1) values, and (drops,) log-probabilities of `actions` and entropies."""
         graph = self._graph(obs)
         distribution, beams = self.network(graph)
         weights = actions.numpy().reshape(graph.drops, *self.config.shape)
@@ -59,6 +61,7 @@ class GraphPolicy(BasePolicy):
         return self.network.value(graph, beams), log_prob, distribution.entropy()
 
     def predict_values(self, obs: dict[str, Tensor]) -> Tensor:
+        """(drops, 1) values."""
         graph = self._graph(obs)
         return self.network.value(graph, self.network(graph)[1])
 

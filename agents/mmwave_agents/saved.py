@@ -102,7 +102,11 @@ def write_agent(path: Path, architecture: Architecture, network: nn.Module, **no
 
 
 def save_agent(model: Any, path: str | Path) -> None:
-    """Save a Stable-Baselines3 model that uses `GraphPolicy`, or that policy, without pickle."""
+    """Save a Stable-Baselines3 model that uses `GraphPolicy`, or that policy, without pickle.
+
+    Raises:
+        ValueError: for any other policy.
+    """
     policy = getattr(model, "policy", model)
     if not isinstance(policy, GraphPolicy):
         raise ValueError(f"save_agent saves a GraphPolicy, not {type(policy).__name__}")
@@ -116,7 +120,21 @@ def agent_path(source: str | Path) -> Path:
 
 
 def load_agent(source: str | Path, env: Any) -> Predictor:
-    """A policy for `env` from "pretrained", an agent file, or the folder of a training run."""
+    """A policy for `env` from "pretrained", an agent file, or the folder of a training run.
+
+    Returns:
+        A policy like those of `make_policy`. Loading runs no code from the file.
+
+    Raises:
+        FileNotFoundError: if there is no such file.
+        ValueError: if it is damaged or foreign, does not suit `env`, or names a network that has
+            not been registered.
+
+    Example:
+        >>> env = gym.make("MmWaveUA-v0", preset="small")
+        >>> load_agent("pretrained", env)(env.reset(seed=0)[0]).shape
+        (15, 4)
+    """
     path = agent_path(source)
     header, arrays = read_archive(path, "agent")
     try:

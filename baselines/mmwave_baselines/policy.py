@@ -69,6 +69,14 @@ class Policy(Predictor):
     Attributes:
         config: the network to plan for.
         rng: the source of any randomness; `seed` restarts it.
+
+    Example:
+        >>> class Strong(Policy):
+        ...     def weights(self, observations):
+        ...         return observations["sinr_db"] >= self.config.min_snr_db + 3
+        >>> env = gym.make("MmWaveUA-v0", preset="small", action_mode="single")
+        >>> Strong(env)(env.reset(seed=0)[0]).shape
+        (15,)
     """
 
     def __init__(self, env: Any, seed: int = 0) -> None:
@@ -88,7 +96,11 @@ class Policy(Predictor):
         """(drops, users, BSs) weights for observations whose arrays have a leading drop axis."""
 
     def __call__(self, observation: Observation) -> NDArray[Any]:
-        """The action, in the environment's action mode, for an observation or a batch of them."""
+        """The action, in the environment's action mode, for an observation or a batch of them.
+
+        Raises:
+            ValueError: if the observation is not of this network, or a wrapper has changed it.
+        """
         batched = isinstance(observation, dict) and np.ndim(observation.get("present", 0)) == 2
         check_observation(observation, self.config, batched)
         arrays = {key: np.asarray(values) for key, values in observation.items()}

@@ -49,6 +49,18 @@ def make_policy(name: str, env: Any, /, **parameters: Any) -> Predictor:
     """The reference policy `name`, with its parameters as keywords. See docs/baselines.md.
 
     `env` is any of our environments, wrapped or vectorised, or a `Config`.
+
+    Returns:
+        A callable from an observation, or a batch of them, to actions in `env`'s action mode. It
+        has Stable-Baselines3's `predict` too.
+
+    Raises:
+        ValueError: for an unknown name or parameter, or a policy that does not run on `env`.
+
+    Example:
+        >>> env = gym.make("MmWaveUA-v0", preset="small")
+        >>> make_policy("beam-align", env, threshold_deg=4)(env.reset(seed=0)[0]).shape
+        (15, 4)
     """
     table = _BY_DECISION[task_of(env).decision]
     if name not in table:

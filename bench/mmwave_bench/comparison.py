@@ -196,8 +196,8 @@ def benchmark(
 ) -> pd.DataFrame:
     """Run policies on the same drops; return a row for each scenario and policy.
 
-    A policy that fails on a drop gets a warning with the seed, and a count in the `failed` column.
-    docs/benchmark.md explains the columns.
+    A policy that fails on a drop gets a warning with the seed, a count in the `failed` column,
+    and no means in that scenario. docs/benchmark.md explains the columns.
 
     Args:
         policies: a list, or a mapping from labels. Each is text as for `--policy`, a function of
@@ -216,6 +216,19 @@ def benchmark(
         decision_limit_s: a policy that takes longer over one decision fails on that drop.
         per_drop: return a row for each drop too, rather than the summary.
         progress: show a progress bar on stderr.
+
+    Returns:
+        The table of `summarize`, or with `per_drop` that of `load_results`.
+
+    Raises:
+        ValueError: for bad input, or if `out` holds other files, another run, or results that
+            today's code does not repeat.
+        SolverError: if a solver is missing, unlicensed or fails.
+
+    Example:
+        >>> table = benchmark(["sinr-1", "greedy"], preset="small", drops=5, progress=False)
+        >>> table.set_index("policy")["share_of_optimum"].idxmax()
+        'greedy'
     """
     workers = Workers(jobs, scheduler)
     plan = make_plan(
@@ -238,7 +251,14 @@ def benchmark(
 
 
 def load_results(folder: str | Path) -> pd.DataFrame:
-    """The per-drop results in an `out` folder. Its metadata is in `attrs`."""
+    """The per-drop results in an `out` folder. Its metadata is in `attrs`.
+
+    Returns:
+        A row for each scenario, seed and policy that has run, in the units of its column names.
+
+    Raises:
+        ValueError: if the folder is damaged, of another kind, or needs a newer release.
+    """
     manifest = read_manifest(Path(folder), "benchmark")
     results = read_csv(Path(folder) / DROPS_FILE)
     results.attrs.update(manifest)

@@ -94,21 +94,38 @@ print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 """
 
 
-def scaling() -> Iterator[Result]:
-    sizes = {"base": (1000, (8, 12)), "users": (10_000, (8, 12)), "BSs": (1000, (24, 40))}
+def _blockers() -> Iterator[Result]:
+    """At the same density of users and BSs."""
+    sizes = {"base": (104, (3, 4)), "area": (1040, (10, 12))}
+    link_ns = _link_ns(sizes, blocker_fraction=0.1)
+    yield Result(
+        "Cost per link with blockers, from the default area to ten times that",
+        f"{link_ns['area'] / link_ns['base']:.2f}×",
+        f"{link_ns['area']:.0f} against {link_ns['base']:.0f} ns",
+    )
+
+
+def _link_ns(sizes: dict[str, tuple[int, tuple[int, int]]], **fields: Any) -> dict[str, float]:
+    """For each number of users and grid, the time of a step over its links."""
     step_s = side_by_side(
         {
-            name: _stepper(gym.make(STATIC, num_users=u, grid=grid))
-            for name, (u, grid) in sizes.items()
+            name: _stepper(gym.make(STATIC, num_users=users, grid=grid, **fields))
+            for name, (users, grid) in sizes.items()
         }
     )
-    link_ns = {name: 1e9 * step_s[name] / (u * g[0] * g[1]) for name, (u, g) in sizes.items()}
+    return {name: 1e9 * step_s[name] / (u * g[0] * g[1]) for name, (u, g) in sizes.items()}
+
+
+def scaling() -> Iterator[Result]:
+    sizes = {"base": (1000, (8, 12)), "users": (10_000, (8, 12)), "BSs": (1000, (24, 40))}
+    link_ns = _link_ns(sizes)
     for name in ("users", "BSs"):
         yield Result(
             f"Cost per link, from 1,000 users × 96 BSs to ten times the {name}",
             f"{link_ns[name] / link_ns['base']:.2f}×",
             f"{link_ns[name]:.0f} against {link_ns['base']:.0f} ns",
         )
+    yield from _blockers()
     if os.name == "posix" and os.uname().sysname == "Linux":
         peak_gb = int(python("-c", _LARGEST)) * 1024 / 1e9
         yield Result("Peak memory, 10,000 users × 960 BSs with beam-align", f"{peak_gb:.2f} GB")

@@ -53,6 +53,7 @@ class FixedNetwork:
 
     @property
     def config(self) -> Config:
+        """The network. It is read-only."""
         return self._config
 
     @config.setter
@@ -120,6 +121,7 @@ class RadioEnv(FixedNetwork, gym.Env[ObsType, ActType]):
         self._drawn, self._snapshot = True, None
 
     def render(self) -> NDArray[np.uint8] | None:
+        """A (height, width, 3) picture with render_mode="rgb_array"; otherwise None."""
         if self.render_mode is None:
             gym.logger.warn('nothing to render: pass render_mode="rgb_array" or "human" to make')
             return None
@@ -138,6 +140,7 @@ class RadioEnv(FixedNetwork, gym.Env[ObsType, ActType]):
             self.render()
 
     def close(self) -> None:
+        """Close the window, if there is one."""
         if self._viewer is not None:
             self._viewer.close()
             self._viewer = None

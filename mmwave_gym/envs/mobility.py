@@ -20,7 +20,14 @@ from mmwave_gym.typing import Floats32
 
 
 class MmWaveUAMobilityEnv(MmWaveUAEnv):
-    """`episode_slots` steps, with MmWaveUA-v0's arguments. See docs/mobility.md."""
+    """`episode_slots` steps, with MmWaveUA-v0's arguments. See docs/mobility.md.
+
+    Example:
+        >>> env = gym.make("MmWaveUAMobility-v0", preset="small", new_link_cost=0.5)
+        >>> obs, info = env.reset(seed=0)
+        >>> float(obs["airtime"].max()), float(env.step(obs["action_mask"])[0]["airtime"].max())
+        (0.5, 1.0)
+    """
 
     def __init__(self, **arguments: Any) -> None:
         super().__init__(**arguments)
@@ -37,6 +44,7 @@ class MmWaveUAMobilityEnv(MmWaveUAEnv):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
+        """As in MmWaveUA-v0. "user_positions" are starting points; "path_loss_db" is refused."""
         given = read_options(self.config, options)
         if given.path_loss_db is not None:
             raise ValueError("path_loss_db cannot follow moving users: use it with MmWaveUA-v0")
@@ -50,6 +58,12 @@ class MmWaveUAMobilityEnv(MmWaveUAEnv):
         return self._observe(), {}
 
     def step(self, action: ArrayLike) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        """Score an action after switching costs, and move on. Errors are MmWaveUA-v0's.
+
+        Returns:
+            The next slot's observation, the reward, False, whether the episode is over, and an
+            info with the metrics and the counts of changes.
+        """
         outcome = self._batch.score_one(self.actions.to_weights(action), self._airtime)
         reward, info = float(self.reward_of(outcome)), outcome.metrics
         info["new_links"], info["handovers"], info["beam_switches"], info["outage"] = count_changes(

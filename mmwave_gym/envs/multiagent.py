@@ -154,6 +154,16 @@ def parallel_env(
         mobile: build on MmWaveUAMobility-v0 rather than MmWaveUA-v0.
         reward_sharing: "shared" gives all the network's reward, "individual" each its own term.
         arguments: those of MmWaveUA-v0.
+
+    Raises:
+        ValueError: for a bad argument.
+        ModuleNotFoundError: without the `multiagent` extra.
+
+    Example:
+        >>> env = parallel_env(preset="small")
+        >>> observations, infos = env.reset(seed=0)
+        >>> len(env.agents), observations["user_0"]["sinr_db"].shape
+        (15, (4,))
     """
     central = MmWaveUAMobilityEnv(**arguments) if mobile else MmWaveUAEnv(**arguments)
     return MmWaveUAParallelEnv(central, reward_sharing)

@@ -48,6 +48,12 @@ class MmWaveUASequentialEnv(RadioEnv[Floats32, int | np.integer]):
     """One drop per episode, decided link by link. See docs/sequential.md.
 
     Takes MmWaveUA-v0's arguments, except `action_mode`.
+
+    Example:
+        >>> env = gym.make("MmWaveUASequential-v0", preset="small")
+        >>> obs, info = env.reset(seed=0)
+        >>> obs.shape, info["action_mask"].shape
+        ((36,), (5,))
     """
 
     def __init__(
@@ -67,6 +73,7 @@ class MmWaveUASequentialEnv(RadioEnv[Floats32, int | np.integer]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats32, dict[str, Any]]:
+        """As in MmWaveUA-v0, with an (8 × BSs + 4,) observation and "action_mask" in the info."""
         given = read_options(self.config, options)
         self._draw(self._next_key(seed), given)
         self._seen = self._batch.observe_one()
@@ -83,6 +90,16 @@ class MmWaveUASequentialEnv(RadioEnv[Floats32, int | np.integer]):
         return observation, {"action_mask": self._mask.astype(np.int8)}
 
     def step(self, action: int | np.integer) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
+        """Link the current user to BS `action` - 1. With 0 or an illegal link, go to the next.
+
+        Returns:
+            Gymnasium's five values. An episode's rewards add up to the drop's, and its last info
+            has the metrics.
+
+        Raises:
+            ValueError: unless `action` is a whole number from 0 to the number of BSs.
+            gymnasium.error.ResetNeeded: outside an episode.
+        """
         legal = self.action_masks()
         if self._over:
             raise gym.error.ResetNeeded("the episode is over: call env.reset()")

@@ -24,6 +24,18 @@ class MmWaveUAEnv(RadioEnv[Observation, ArrayLike]):
         reward: the name of a reward, or a function from an `Outcome` to a float.
         render_mode: None, "rgb_array" or "human".
         fields: any fields of `Config`.
+
+    Raises:
+        ValueError: for an unknown argument or a bad value.
+
+    Example:
+        >>> env = gym.make("MmWaveUA-v0", preset="small")
+        >>> obs, info = env.reset(seed=0)
+        >>> obs["sinr_db"].shape
+        (15, 4)
+        >>> obs, reward, terminated, truncated, info = env.step(obs["sinr_db"] > 10)
+        >>> terminated, round(reward, 2), round(info["satisfaction"], 2)
+        (True, 0.95, 0.73)
     """
 
     def __init__(
@@ -43,6 +55,15 @@ class MmWaveUAEnv(RadioEnv[Observation, ArrayLike]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
+        """Draw a drop, and return its observation and an empty info.
+
+        Args:
+            seed: names the drop, and those of later resets without one.
+            options: "user_positions", (users, 2) in metres, and "path_loss_db", (users, BSs).
+
+        Raises:
+            ValueError: for an unknown option, a wrong shape, NaN, or a user outside the area.
+        """
         given = read_options(self.config, options)
         self._draw(self._next_key(seed), given)
         self.outcome = None
@@ -50,6 +71,15 @@ class MmWaveUAEnv(RadioEnv[Observation, ArrayLike]):
         return self.observe_after(None), {}
 
     def step(self, action: ArrayLike) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        """Admit and score an action, by default (users, BSs) weights. The episode then ends.
+
+        Returns:
+            The same observation, the reward, True, False, and the metrics as the info.
+
+        Raises:
+            ValueError: for a wrong shape, NaN or infinity. The drop stays usable.
+            gymnasium.error.ResetNeeded: before the first reset.
+        """
         outcome = self._batch.score_one(self.actions.to_weights(action))
         reward = float(self.reward_of(outcome))
         self.outcome = outcome
@@ -57,7 +87,14 @@ class MmWaveUAEnv(RadioEnv[Observation, ArrayLike]):
         return self.observe_after(outcome), reward, True, False, outcome.metrics
 
     def score_actions(self, actions: ArrayLike) -> tuple[NDArray[np.float64], dict[str, Any]]:
-        """The rewards and infos that `step` would give for a stack of actions, without stepping."""
+        """The rewards and infos that `step` would give for a stack of actions, without stepping.
+
+        Returns:
+            For (..., *action shape) actions, (...) rewards and a dictionary of (...) arrays.
+
+        Raises:
+            ValueError: as `step` does.
+        """
         outcome = self._score(self.actions.to_weights(actions, stack=None))
         return self.reward_of(outcome), outcome.metrics
 

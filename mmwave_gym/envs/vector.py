@@ -38,6 +38,15 @@ class MmWaveUAVectorEnv(FixedNetwork, VectorEnv):
         autoreset_mode: a `gymnasium.vector.AutoresetMode`, or its value.
         num_threads: threads to use; by default, one for each available core.
         arguments: those of MmWaveUA-v0.
+
+    Raises:
+        ValueError: for a bad argument, or a batch beyond the limits of docs/limits.md.
+
+    Example:
+        >>> envs = gym.make_vec("MmWaveUA-v0", 8, preset="small", autoreset_mode="SameStep")
+        >>> obs, info = envs.reset(seed=0)
+        >>> envs.step(obs["action_mask"])[1].shape
+        (8,)
     """
 
     metadata = {  # noqa: RUF012
@@ -91,6 +100,12 @@ class MmWaveUAVectorEnv(FixedNetwork, VectorEnv):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Observation, dict[str, Any]]:
+        """Draw drops, and return observations with a leading (num_envs,) axis and an empty info.
+
+        Args:
+            seed: the first drop's, or one for each.
+            options: MmWaveUA-v0's, for all drops, and "reset_mask", (num_envs,) booleans.
+        """
         options = dict(options or {})
         mask = np.ones(self.num_envs, bool)
         if "reset_mask" in options:
@@ -116,6 +131,12 @@ class MmWaveUAVectorEnv(FixedNetwork, VectorEnv):
         return self._draw(mask, given), {}
 
     def step(self, actions: ArrayLike) -> tuple[Observation, NDArray[np.float64], Mask, Mask, dict]:
+        """MmWaveUA-v0's step, with a leading (num_envs,) axis on the actions and on all results.
+
+        Raises:
+            ValueError: for a wrong shape, NaN or infinity.
+            gymnasium.error.ResetNeeded: before a reset, or after a step if autoreset is disabled.
+        """
         self._require_reset()
         weights = self.actions.to_weights(actions, (self.num_envs,))
         playing = ~self._ended
@@ -168,6 +189,7 @@ class MmWaveUAVectorEnv(FixedNetwork, VectorEnv):
         return env
 
     def render(self) -> tuple[Any, ...] | None:
+        """A picture of each drop with render_mode="rgb_array"; otherwise None."""
         if self.render_mode is None:
             return None
         return tuple(self.single_env(index).render() for index in range(self.num_envs))

@@ -16,7 +16,15 @@ from mmwave_gym.typing import Flags, Floats, Floats32
 
 
 class Drop:
-    """A drop never changes. Get one from `env.unwrapped.drop` or `Drop.from_observation`."""
+    """A drop never changes. Get one from `env.unwrapped.drop` or `Drop.from_observation`.
+
+    Example:
+        >>> obs, _ = gym.make("MmWaveUA-v0", preset="small").reset(seed=0)
+        >>> drop = Drop.from_observation(obs, Config(preset="small"))
+        >>> candidates = [obs["sinr_db"] > level_db for level_db in (5, 10, 15)]
+        >>> drop.score(candidates).user_rate_mbps.shape
+        (3, 15)
+    """
 
     def __init__(self, batch: DropBatch) -> None:
         self._batch = batch
@@ -24,7 +32,11 @@ class Drop:
 
     @classmethod
     def from_observation(cls, observation: Observation, config: Config) -> Self:
-        """The drop as a policy knows it: hidden impairments and positions are not in it."""
+        """The drop as a policy knows it: hidden impairments and positions are not in it.
+
+        Raises:
+            ValueError: if the observation is not one drop of this configuration.
+        """
         check_observation(observation, config, batched=False)
         batch = DropBatch(config, 1)
         for key in (*LINK_KEYS, "present"):
@@ -50,6 +62,12 @@ class Drop:
             weights: continuous actions.
             airtime: per link, the part of its time share that carries data. Default 1.
             power: per link, the transmit power as a multiple of `beam_power_dbm`. Default 1.
+
+        Returns:
+            An `Outcome` whose arrays start with the stack's axes.
+
+        Raises:
+            ValueError: for a wrong shape, NaN, infinity, or a negative factor.
         """
         checked = ContinuousActions(self.config).to_weights(weights, stack=None)
         return self._batch.score(

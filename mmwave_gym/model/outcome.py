@@ -41,7 +41,7 @@ class Outcome:
 
     @property
     def objective_mbps(self) -> Any:
-        """Eq. 9 of the paper."""
+        """Eq. 9 of the paper: a float, or an array for a stack."""
         return self._metrics[..., METRICS.index("objective_mbps")][()]
 
     @property

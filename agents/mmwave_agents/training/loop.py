@@ -34,6 +34,19 @@ def train(recipe: Recipe, out: str | Path, *, progress: bool = True) -> pd.DataF
 
     If `out` holds an unfinished run of the same recipe, this resumes it. `load_agent(out, env)`
     loads the result. As Stable-Baselines3 does, it seeds the global generators.
+
+    Returns:
+        A row for each round and user count, with the validation `reward`, and `beam_align` and
+        `bound` beside it, all in Gbps per user.
+
+    Raises:
+        ValueError: if `out` holds other files or another run, or one that today's code does not
+            repeat.
+
+    Example:
+        >>> recipe = Recipe(config=Config(preset="small"), steps=128, validation_drops=2)
+        >>> list(train(recipe, "runs/tiny", progress=False)["samples"])
+        [0, 128]
     """
     folder, console = Path(out), Console(stderr=True, quiet=not progress, highlight=False)
     with _one_thread():

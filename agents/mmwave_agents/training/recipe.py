@@ -76,10 +76,12 @@ class Recipe(Settings):
 
     @property
     def configs(self) -> list[Config]:
+        """The network at each of `user_counts`."""
         return [self.config.replace(num_users=users) for users in self.user_counts] or [self.config]
 
     @property
     def architecture(self) -> Architecture:
+        """What a saved agent records of its network."""
         size = {"width": self.width, "layers": self.layers}
         if self.task.decision == "link":
             return Architecture(kind=SEQUENTIAL_MLP, num_bs=self.config.num_bs, **size)

@@ -52,7 +52,12 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
 
 
 def read_config(path: str | Path) -> dict[str, Any]:
-    """The fields in a TOML, YAML or JSON file, as keywords for `gym.make` or `benchmark`."""
+    """The fields in a TOML, YAML or JSON file, as keywords for `gym.make` or `benchmark`.
+
+    Raises:
+        ValueError: naming the file and the cause, if it cannot be parsed or a field is unknown.
+        OSError: if it cannot be read.
+    """
     path = Path(path)
     if path.suffix.lower() not in _PARSERS:
         raise ValueError(f"{path}: a configuration file ends in {', '.join(_PARSERS)}")
