@@ -24,6 +24,7 @@ class Task:
         policies: those that `benchmark` compares by default.
         pictured: those that `render` draws by default.
         episodes: how many `benchmark` plays by default.
+        bounds: the names of bounds that may be tighter here than each drop's optimum.
         recipe: defaults for the fields of a training `Recipe`.
         ppo: `num_envs`, and any keywords for Stable-Baselines3's PPO.
     """
@@ -36,6 +37,7 @@ class Task:
     policies: Sequence[str] = ()
     pictured: Sequence[str] = ()
     episodes: int = 200
+    bounds: Sequence[str] = ()
     recipe: Mapping[str, Any] = field(default_factory=dict)
     ppo: Mapping[str, Any] = field(default_factory=dict)
 

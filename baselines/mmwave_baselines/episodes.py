@@ -6,9 +6,6 @@ from typing import Any
 
 import gymnasium as gym
 
-from mmwave_baselines.bounds.base import EpisodeSolution
-from mmwave_baselines.bounds.registry import bound_for
-from mmwave_baselines.bounds.solvers import Options
 from mmwave_baselines.policy import start_episode, task_of
 
 
@@ -25,10 +22,3 @@ def play_episode(env: gym.Env, policy: Callable[..., Any], seed: int) -> dict[st
         steps.append({"reward": float(reward), **info, "decision_ms": decision_ms})
         over = terminated or truncated
     return task_of(env).per_drop(steps, summed=("reward", "decision_ms"))
-
-
-def solve_episode(env: Any, seed: int, options: Options) -> EpisodeSolution:
-    """A limit on the mean reward per drop of the episode that `seed` names."""
-    env.reset(seed=seed)
-    config, reward = env.unwrapped.config, env.unwrapped.reward
-    return bound_for(config, reward, options).solve_episode(env, reward, options)

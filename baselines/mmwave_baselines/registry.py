@@ -1,6 +1,7 @@
 """Reference policies by name."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from mmwave_baselines.arguments import checked
@@ -43,6 +44,13 @@ _BY_DECISION = {"association": _CENTRAL, "link": _SEQUENTIAL, "user": _LOCAL}
 def policy_names(env: Any = None) -> list[str]:
     """The names that `make_policy` accepts for `env`; by default, all of them."""
     return list(_BY_DECISION[task_of(env).decision])
+
+
+def aimed_at(name: str, reward: str) -> dict[str, str]:
+    """The parameters that make a policy maximise `reward`; none if it cannot."""
+    with suppress(ValueError):
+        return checked(_CENTRAL[name], name, {"reward": reward}) if reward != "objective" else {}
+    return {}
 
 
 def make_policy(name: str, env: Any, /, **parameters: Any) -> Predictor:

@@ -8,16 +8,23 @@ import pandas as pd
 
 from mmwave_bench.bootstrap import Bootstrap
 
-# Functions of the mean reward, beam-align's mean reward and the mean bound.
+
+def _share(reward: Any, bound: Any) -> Any:
+    """A share of a negative bound would rank the policies backwards."""
+    return np.where(bound > 0, reward / bound, np.nan)
+
+
+# These do not depend on the policy.
+_REFERENCES = ("beam_align_reward", "upper_bound", "best_bound")
+# Functions of the mean reward and the means of those.
 _STATISTICS: dict[str, Callable[..., Any]] = {
-    "reward": lambda reward, base, bound: reward,
-    # A share of a negative bound would rank the policies backwards.
-    "share_of_optimum": lambda reward, base, bound: np.where(bound > 0, reward / bound, np.nan),
-    "difference_from_beam_align": lambda reward, base, bound: reward - base,
-    "gain_over_beam_align": lambda reward, base, bound: (reward - base) / abs(base),
+    "reward": lambda reward, *_: reward,
+    "share_of_optimum": lambda reward, base, bound, best: _share(reward, bound),
+    "share_of_best_bound": lambda reward, base, bound, best: _share(reward, best),
+    "difference_from_beam_align": lambda reward, base, *_: reward - base,
+    "gain_over_beam_align": lambda reward, base, *_: (reward - base) / abs(base),
 }
 _NOT_AVERAGED = {"scenario", "seed", "policy", "error", "reward", "bound_gap", "bound_status"}
-_REFERENCES = ("beam_align_reward", "upper_bound")  # these do not depend on the policy
 _SEEDS_NAMED = 5
 
 
@@ -29,6 +36,8 @@ def summarize(results: pd.DataFrame) -> pd.DataFrame:
         failed on any drop of a scenario has NaN there: its other drops may be the easy ones.
     """
     rows = []
+    if "best_bound" not in results:  # saved before there was one
+        results = results.assign(best_bound=np.nan)
     for (scenario, policy), drops in results.groupby(["scenario", "policy"], sort=False):
         failed = int((drops["error"].fillna("") != "").sum())
         row = {
@@ -38,15 +47,15 @@ def summarize(results: pd.DataFrame) -> pd.DataFrame:
             "failed": failed,
         }
         played = drops[:0] if failed else drops
-        bootstrap = Bootstrap(played["reward"], played["beam_align_reward"], played["upper_bound"])
+        bootstrap = Bootstrap(played["reward"], *(played[name] for name in _REFERENCES))
         for name, statistic in _STATISTICS.items():
             row[name], row[f"{name}_low"], row[f"{name}_high"] = bootstrap.estimate(statistic)
         row |= {str(name): played[name].mean() for name in results if name not in _NOT_AVERAGED}
-        row |= {name: drops[name].mean() for name in _REFERENCES}
+        row |= {name: drops[name].mean(skipna=False) for name in _REFERENCES}
         # The median, because a process's first decision may include compiling.
         row["decision_ms"] = played["decision_ms"].median() if len(played) else np.nan
         row["bound_gap"] = drops["bound_gap"].max()
-        row["bounds_at_time_limit"] = int((drops["bound_status"] != "optimal").sum())
+        row["bounds_at_time_limit"] = int((drops["bound_status"] == "time_limit").sum())
         rows.append(row)
     return pd.DataFrame(rows)
 

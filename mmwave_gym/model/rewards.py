@@ -41,6 +41,13 @@ REWARDS = {
     function.__name__: function
     for function in (objective, sum_rate, satisfaction, proportional_fairness, energy_efficiency)
 }
+UNITS = {
+    "objective": "Gbps per user",
+    "sum_rate": "total rate in Gbps per user",
+    "satisfaction": "mean satisfaction",
+    "proportional_fairness": "ln(1 + Mbps) per user",
+    "energy_efficiency": "Gbit per mJ",
+}
 
 
 def reward_function(reward: Reward) -> Callable[[Outcome], Any]:

@@ -1,4 +1,5 @@
 import json
+import shutil
 import sys
 from pathlib import Path
 
@@ -9,13 +10,14 @@ import torch
 from scipy import stats
 from stable_baselines3 import PPO
 
-from helpers import make
+from helpers import ROOT, make, python
 from mmwave_baselines import make_policy, upper_bound
+from mmwave_baselines.bounds.milp import Milp
 from mmwave_bench import benchmark
 from mmwave_bench.bootstrap import Bootstrap
-from mmwave_bench.execution import references
 from mmwave_bench.scenarios import SUITES
 from mmwave_gym import Config, ScaledObservation
+from mmwave_gym.model.rewards import REWARDS
 from mmwave_gym.registry import ENV_IDS
 from mmwave_gym.seeds import TEST_SEED
 
@@ -209,13 +211,14 @@ def test_the_suite():
 
 
 def test_each_drop_is_solved_once(monkeypatch):
-    solved, solve_episode = [], references.solve_episode
+    solved, solve = [], Milp.solve
+    seeds = {make().reset(seed=seed)[0]["snr_db"].sum(): seed for seed in range(10)}
 
-    def counted(env, seed, options):
-        solved.append(seed)
-        return solve_episode(env, seed, options)
+    def counted(self, drop, *arguments):
+        solved.append(seeds[drop.observation()["snr_db"].sum()])
+        return solve(self, drop, *arguments)
 
-    monkeypatch.setattr(references, "solve_episode", counted)
+    monkeypatch.setattr(Milp, "solve", counted)
     first = benchmark("greedy", seed=0, drops=2)
     assert benchmark("sinr-1", seed=0, drops=2)["upper_bound"].equals(first["upper_bound"])
     benchmark("sinr-1", seed=1, drops=2)
@@ -226,6 +229,54 @@ def test_each_drop_is_solved_once(monkeypatch):
         hurried = benchmark("sinr-1", seed=9, drops=1, solver_options={"time_limit_s": 1e-9})
     assert solved[3:] == [0, 0, 9, 9]
     assert hurried["bounds_at_time_limit"].item() == 1
+
+
+def test_the_cache_key_covers_the_reward_and_all_our_source(tmp_path):
+    bounds = [
+        benchmark("greedy", drops=1, reward=r)["upper_bound"].item()
+        for r in ("sum_rate", "objective")
+    ]
+    assert bounds[0] > bounds[1]
+
+    package = shutil.copytree(ROOT / "baselines/mmwave_baselines", tmp_path / "mmwave_baselines")
+    code = "import mmwave_bench as m; print(m.benchmark('request-all', drops=1)['upper_bound'][0])"
+    assert float(python("-c", code)) == bounds[1]
+    formulation = package / "bounds/formulation.py"
+    formulation.write_text(
+        formulation.read_text("utf-8").replace("* drop.usable", "* 2 * drop.usable"), "utf-8"
+    )
+    assert float(python("-c", code)) > 1.9 * bounds[1]
+
+
+@pytest.mark.parametrize("reward", REWARDS)
+def test_any_reward(cli, reward):
+    flags = ["--reward", reward, "--policy=greedy", "--policy=optimal", "--seed=0", "--out=out"]
+    result = cli(
+        *SMALL,
+        *flags,
+        "--set=min_rate_mbps=900",
+        "--set=num_users=50",
+        "--set=interference=false",
+        "--format=json",
+    )
+    greedy, optimal = json.loads(result.out)["policies"].values()
+    env = make(preset="small", num_users=50, min_rate_mbps=900, interference=False, reward=reward)
+    earned = [env.step(make_policy("greedy", env)(env.reset(seed=s)[0]))[1] for s in range(4)]
+    assert greedy["reward"] == pytest.approx(np.mean(earned))
+    if reward == "energy_efficiency":
+        assert (greedy["share_of_best_bound"], "no bound" in result.err) == (None, True)
+    else:
+        assert (
+            greedy["share_of_best_bound"]
+            < optimal["share_of_optimum"]
+            == pytest.approx(1, abs=0.01)
+        )
+    assert (
+        "different run (reward"
+        in cli(
+            *SMALL, *flags, "--reward=objective" if reward != "objective" else "--reward=sum_rate"
+        ).err
+    )
 
 
 def test_a_broken_cache_costs_only_a_warning(tmp_path):

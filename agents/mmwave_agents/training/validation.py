@@ -9,8 +9,9 @@ import gymnasium as gym
 from torch import nn
 
 from mmwave_agents.saved import agent_for
+from mmwave_baselines.bounds.milp import Milp
 from mmwave_baselines.bounds.solvers import Options
-from mmwave_baselines.episodes import play_episode, solve_episode
+from mmwave_baselines.episodes import play_episode
 from mmwave_baselines.policy import task_of
 from mmwave_baselines.registry import make_policy
 from mmwave_gym.config import Config
@@ -27,7 +28,7 @@ class Validation:
         self._references = {
             "users": config.num_users,
             "beam_align": self._mean_reward(make_policy("beam-align", env)),
-            "bound": fmean(solve_episode(env, seed, Options()).bound for seed in self._seeds),
+            "bound": fmean(map(self._bound, self._seeds)),
         }
 
     def measure(self, network: nn.Module) -> dict[str, float]:
@@ -35,6 +36,10 @@ class Validation:
         reward = self._mean_reward(agent_for(self._env, network.eval()))
         network.train(training)
         return self._references | {"reward": reward}
+
+    def _bound(self, seed: int) -> float:
+        self._env.reset(seed=seed)
+        return Milp().solve_episode(self._env, "objective", Options()).bound
 
     def _mean_reward(self, policy: Callable[..., Any]) -> float:
         return fmean(play_episode(self._env, policy, seed)["reward"] for seed in self._seeds)

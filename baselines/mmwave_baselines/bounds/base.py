@@ -65,6 +65,10 @@ class Bound(ABC):
     def check(self, config: Config) -> None:  # noqa: B027
         """Raise a `ValueError` that names the field, if the proof does not cover `config`."""
 
+    def tightening(self, config: Config, options: Options) -> Options | None:
+        """The options with which to try for `benchmark`'s best bound; None if it cannot gain."""
+        return options
+
     @abstractmethod
     def solve(self, drop: Drop, reward: str, options: Options) -> Solution:
         """A limit on `reward` for any action on `drop`, and the best action that was found.

@@ -1,6 +1,7 @@
 """Bounds by name, and which one a reward and the options of a solve ask for."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -11,6 +12,7 @@ from mmwave_baselines.bounds.solvers import SOLVERS, Options
 from mmwave_gym.config import Config
 from mmwave_gym.support.catalog import Catalog
 from mmwave_gym.support.errors import unknown_name
+from mmwave_gym.tasks import Task
 
 # The first that fits is taken.
 BOUNDS: Catalog[Bound] = Catalog(
@@ -65,3 +67,22 @@ def bound_for(config: Config, reward: Any, options: Options) -> Bound:
     raise ValueError(
         f"there is no bound for reward={reward!r} with {asked}, only for {', '.join(rewards)}"
     )
+
+
+def tighter_bounds(
+    task: Task, config: Config, reward: str, options: Options
+) -> list[tuple[Bound, Options]]:
+    """Those of the task's bounds that apply, and that run on the solver that was asked for."""
+    found = []
+    for name in task.bounds:
+        bound = BOUNDS.find(name)
+        if reward in bound.rewards and options.solver in (bound.solvers or (options.solver,)):
+            with suppress(ValueError):
+                bound.check(config)
+                if own := bound.tightening(config, options):
+                    found.append((bound, own))
+    return found
+
+
+def has_bound(reward: str) -> bool:
+    return any(reward in bound.rewards for bound in BOUNDS.entries.values())

@@ -14,6 +14,13 @@ _BOUND = "Upper bound (policies have their own parameters, as in optimal:gap=0.0
 def benchmark(
     policy: options.Policies = None,
     env: options.EnvId = STATIC,
+    reward: Annotated[
+        str,
+        Option(
+            metavar="NAME",
+            help="objective, sum_rate, satisfaction, proportional_fairness or energy_efficiency.",
+        ),
+    ] = "objective",
     drops: Annotated[
         int | None,
         Option(
@@ -58,7 +65,11 @@ def benchmark(
     scheduler: options.Scheduler = None,
     solver: Annotated[
         str | None,
-        Option(metavar="NAME", help="highs (default) or gurobi.", rich_help_panel=_BOUND),
+        Option(
+            metavar="NAME",
+            help="highs (default), gurobi, or the far faster prices.",
+            rich_help_panel=_BOUND,
+        ),
     ] = None,
     time_limit_s: Annotated[
         float | None, Option(help="For each solve. Default: 60.", rich_help_panel=_BOUND)
@@ -71,10 +82,11 @@ def benchmark(
     ] = False,
 ) -> None:
     """Compare policies on the same drops."""
-    from mmwave_bench.comparison import make_plan, run_plan
+    from mmwave_bench.comparison import run_plan
     from mmwave_bench.execution.workers import Workers
     from mmwave_bench.inputs.config_files import parse_assignment
     from mmwave_bench.output.formats import bound_note, print_summary
+    from mmwave_bench.plan import make_plan
     from mmwave_bench.summary import failures, summarize
 
     workers = Workers(jobs, scheduler)
@@ -86,21 +98,22 @@ def benchmark(
     solving = {name: value for name, value in solving.items() if value is not None}
     plan = make_plan(
         policy,
-        env,
-        None,
-        fields,
-        sweeps,
-        suite,
-        drops,
-        seed,
-        allow_pickle,
-        solving,
-        decision_limit_s,
+        env_id=env,
+        reward=reward,
+        config=None,
+        fields=fields,
+        sweep=sweeps,
+        suite=suite,
+        drops=drops,
+        seed=seed,
+        allow_pickle=allow_pickle,
+        solver_options=solving,
+        decision_limit_s=decision_limit_s,
     )
     results = run_plan(plan, workers, out, progress=True)
     summary = summarize(results)
     print_summary(summary, plan.describe(), format)
-    echo(bound_note(summary), err=True)
+    echo(bound_note(summary, reward), err=True)
     if out:
         echo(f"Report: {out / 'report.html'}", err=True)
     messages = failures(results)

@@ -11,7 +11,7 @@ from typing import Any
 
 import gymnasium as gym
 
-from mmwave_baselines.registry import make_policy, policy_names
+from mmwave_baselines.registry import aimed_at, make_policy, policy_names
 from mmwave_bench.contenders.adapters import adapt, load_pickled_model, load_pickled_statistics
 from mmwave_bench.contenders.digests import file_digest, module_digest, object_digest
 from mmwave_bench.contenders.modules import forget_edited_modules, import_file, import_module
@@ -62,15 +62,20 @@ class Contender:
             parameters["normalize"] = file_digest(self.normalize)[:12]
         return {"kind": self.kind, "source": where, "parameters": parameters, "sha256": digest}
 
-    def build(self, env_id: str, config: Config) -> tuple[gym.Env, Callable[..., Any]]:
+    def build(
+        self, env_id: str, config: Config, reward: str = "objective"
+    ) -> tuple[gym.Env, Callable[..., Any]]:
         """An environment in the form that the policy expects, and the policy."""
 
         def make_env(**arguments: Any) -> gym.Env:
-            return gym.make(env_id, config=config, disable_env_checker=True, **arguments)
+            return gym.make(
+                env_id, config=config, reward=reward, disable_env_checker=True, **arguments
+            )
 
         env = make_env()
         if self.kind == "reference":
-            return env, make_policy(self.source, env, **self.parameters)
+            parameters = aimed_at(self.source, reward) | self.parameters
+            return env, make_policy(self.source, env, **parameters)
         if self.kind in ("agent", "pickle") and self.parameters:
             raise ValueError(f"the saved agent {self.label!r} takes no parameters")
         if self.kind in ("agent", "pickle", "file") and file_digest(self.source) != self.digest:

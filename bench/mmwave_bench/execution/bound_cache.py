@@ -46,12 +46,13 @@ class BoundCache:
         folder = os.environ.get("MMWAVE_GYM_CACHE") or user_cache_path("mmwave-gym")
         self._path: Path | None = Path(folder) / "bounds-v2.sqlite"
 
-    def load(self, key: str, seeds: range) -> dict[int, Known]:
+    def load(self, keys: list[str], seeds: range) -> dict[int, Known]:
         statement = (
             "SELECT seed, entry, bound, gap FROM bounds WHERE key = ? AND seed BETWEEN ? AND ?"
         )
         known: dict[int, Known] = {}
-        for seed, entry, bound, gap in self._execute(statement, [(key, seeds[0], seeds[-1])]):
+        wanted = [(key, seeds[0], seeds[-1]) for key in keys]
+        for seed, entry, bound, gap in self._execute(statement, wanted):
             known.setdefault(seed, {})[entry] = bound, gap
         return known
 

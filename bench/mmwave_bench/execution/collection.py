@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from rich.console import Console
@@ -36,16 +37,19 @@ def collect(
     path: Path | None = None,
     title: str | None = None,
     on_rows: Callable[[list[Row]], None] | None = None,
+    completing: Callable[[Any, list[Row]], Job | None] = lambda job, rows: None,
 ) -> pd.DataFrame:
     """The rows of all jobs, in the jobs' order. A `title` turns the progress bar on.
 
     The file at `path` is replaced whole and only ever holds whole jobs, so the jobs found in it
-    can be skipped, once a sample of them has been seen to repeat.
+    can be skipped, once a sample of them has been seen to repeat. `completing` may name a job
+    that brings such rows up to date.
     """
     done = _saved_rows(jobs, path) if path and path.exists() else {}
     if path and done:
         check_unchanged(((jobs[n], done[n]) for n in sorted(done)), workers, path)
-    waiting = [number for number in range(len(jobs)) if number not in done]
+    work = {n: completing(job, done[n]) if n in done else job for n, job in enumerate(jobs)}
+    waiting = [number for number, job in work.items() if job]
 
     def table() -> pd.DataFrame:
         return pd.DataFrame([row for number in sorted(done) for row in done[number]])
@@ -57,11 +61,10 @@ def collect(
     save_at = 0.0
     with (
         progress_bar(bool(title)) as bar,
-        closing(workers.run([jobs[n] for n in waiting])) as results,
+        closing(workers.run([job for job in work.values() if job])) as results,
     ):
-        total, resumed = (
-            sum(len(jobs[n].seeds) for n in part) for part in (range(len(jobs)), done)
-        )
+        total = sum(len(job.seeds) for job in jobs)
+        resumed = total - sum(len(jobs[number].seeds) for number in waiting)
         if title and resumed:
             bar.console.print(f"{title.strip()}: reusing {resumed} from {path}", markup=False)
         counter = bar.add_task(title or "", total=total, completed=resumed)

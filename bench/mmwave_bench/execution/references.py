@@ -1,51 +1,86 @@
-"""What every policy's row is measured against: beam-align's reward, and the bound."""
+"""What every policy's row is measured against: beam-align's reward, and the bounds."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Self
 
 import gymnasium as gym
 
-from mmwave_baselines.bounds.base import EpisodeSolution
+from mmwave_baselines.bounds.base import Bound, EpisodeSolution
+from mmwave_baselines.bounds.registry import bound_for, has_bound, tighter_bounds
 from mmwave_baselines.bounds.solvers import Options
-from mmwave_baselines.episodes import play_episode, solve_episode
+from mmwave_baselines.episodes import play_episode
 from mmwave_baselines.registry import make_policy
-from mmwave_bench.execution.bound_cache import Known, entry_key
+from mmwave_bench.execution.bound_cache import BoundCache, Known, bound_key, entry_key
 from mmwave_bench.execution.workers import Row
 from mmwave_gym.config import Config
+from mmwave_gym.tasks import Task
 
 # New bounds travel from a worker to the cache in this entry of a row, which is never saved.
 SOLVED = "_solved"
 
 
+class _Solve(NamedTuple):
+    bound: Bound
+    options: Options
+    key: str | None  # in the cache
+
+
 @dataclass(frozen=True)
 class References:
-    """`key` is the bound's in the cache, and `known` what the cache has for each seed."""
+    """The first of `solves` gives `upper_bound`, and the least of all gives `best_bound`."""
 
-    options: Options
-    key: str | None
-    known: Mapping[int, Known]
+    solves: Sequence[_Solve]
+    known: Mapping[int, Known] = field(default_factory=dict)
 
-    def of(self, env_id: str, config: Config, seeds: range) -> dict[int, Row]:
-        env = gym.make(env_id, config=config, disable_env_checker=True)
-        beam_align, rows = make_policy("beam-align", env), {}
-        for seed in seeds:
-            solved: list[Any] = []
-            bound, gap, status = self._bound(env, seed, solved)
-            rows[seed] = {
-                "beam_align_reward": play_episode(env, beam_align, seed)["reward"],
+    @classmethod
+    def plan(cls, task: Task, config: Config, reward: str, options: Options) -> Self:
+        """Raises a `ValueError` if the reward has a bound, but not with these options."""
+        if not has_bound(reward):
+            return cls([])
+        chosen = [(bound_for(config, reward, options), options)]
+        chosen += [
+            b for b in tighter_bounds(task, config, reward, options) if b[0] is not chosen[0][0]
+        ]
+        return cls([_Solve(b, own, bound_key(b, config, reward, own)) for b, own in chosen])
+
+    def with_cached(self, cache: BoundCache, seeds: range) -> Self:
+        keys = [solve.key for solve in self.solves if solve.key]
+        return replace(self, known=cache.load(keys, seeds))
+
+    def part(self, seeds: range) -> Self:
+        return replace(self, known={seed: self.known[seed] for seed in seeds if seed in self.known})
+
+    def of(self, env: gym.Env, seed: int, saved: Row | None = None) -> Row:
+        """The columns of one episode. Those that a `saved` row has already are kept."""
+        solved: list[Any] = []
+        if saved is None:
+            bound, gap, status = math.nan, math.nan, "none"
+            if self.solves:
+                bound, gap, status = self._solution(self.solves[0], env, seed, solved)
+            saved = {
+                "beam_align_reward": play_episode(env, make_policy("beam-align", env), seed)[
+                    "reward"
+                ],
                 "upper_bound": bound,
                 "bound_gap": gap,
                 "bound_status": status,
-                SOLVED: solved,
             }
-        return rows
+        tighter = [self._solution(solve, env, seed, solved) for solve in self.solves[1:]]
+        stopped = [found.status for found in tighter if found.status != "optimal"]
+        return {name: saved[name] for name in ("beam_align_reward", "upper_bound", "bound_gap")} | {
+            "bound_status": stopped[0] if stopped else saved["bound_status"],
+            "best_bound": min([saved["upper_bound"], *(found.bound for found in tighter)]),
+            SOLVED: solved,
+        }
 
-    def _bound(self, env: gym.Env, seed: int, solved: list[Any]) -> EpisodeSolution:
-        entry = self.key and entry_key(self.key, env, seed)
+    def _solution(self, solve: _Solve, env: Any, seed: int, solved: list[Any]) -> EpisodeSolution:
+        entry = solve.key and entry_key(solve.key, env, seed)
         if entry in self.known.get(seed, {}):
             return EpisodeSolution(*self.known[seed][str(entry)], "optimal")
-        found = solve_episode(env, seed, self.options)
+        env.reset(seed=seed)
+        found = solve.bound.solve_episode(env, env.unwrapped.reward, solve.options)
         if entry and found.status == "optimal":
-            solved.append((self.key, seed, entry, found.bound, found.gap))
+            solved.append((solve.key, seed, entry, found.bound, found.gap))
         return found

@@ -8,13 +8,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from mmwave_baselines.bounds.solvers import DEFAULT_GAP
 from mmwave_bench.execution.time_limit import TOO_SLOW
 from mmwave_bench.execution.workers import Job, Row, Workers
 
 # For each scenario: at least one drop, and more while they are quick.
 _MAX_DROPS, _BUDGET_MS = 30, 250.0
 _TOLERANCE = 1e-6  # torch's sums differ a little between processors
-_BOUNDS = ("upper_bound",)
+_BOUNDS = ("upper_bound", "best_bound")
 _NOT_RESULTS = ("decision_ms", "bound_gap")
 
 
@@ -88,7 +89,12 @@ def _changes(first: list[list[Row]], second: list[list[Row]]) -> dict[str, str]:
 def _differs(name: str, then: Row, now: Row) -> bool:
     if name in _NOT_RESULTS or not all(isinstance(r.get(name), float) for r in (then, now)):
         return False
-    # A bound may lie anywhere within its gap.
-    slack = sum(row["bound_gap"] for row in (then, now)) if name in _BOUNDS else 0.0
+    slack = 0.0
+    if name in _BOUNDS:
+        if any(row["bound_status"] != "optimal" for row in (then, now)):
+            return False
+        slack = (
+            DEFAULT_GAP + then["bound_gap"] + now["bound_gap"]
+        )  # it may lie anywhere within that
     size = max(abs(then[name]), abs(now[name]))
     return abs(then[name] - now[name]) > (_TOLERANCE + slack) * size + 1e-12

@@ -18,10 +18,8 @@ import cloudpickle
 from numba.core import event
 
 from mmwave_baselines.policy import start_episode
-from mmwave_bench.contenders.naming import Contender
 from mmwave_bench.execution.playing import failed, played
 from mmwave_bench.execution.workers import Row, end_with_parent
-from mmwave_gym.config import Config
 from mmwave_gym.support.catalog import additions
 
 TOO_SLOW = "no decision within"
@@ -47,10 +45,13 @@ _children: list[_Child] = []  # at most one
 
 
 def timed_players(
-    contenders: Sequence[Contender], env_id: str, config: Config, limit: TimeLimit
+    builders: Sequence[Callable[[], Any]], limit: TimeLimit
 ) -> Callable[[int, int], Row]:
-    """A function from a contender's index and a seed to what `played` gives, or to a failure."""
-    setup = cloudpickle.dumps((additions(), contenders, env_id, config, limit.limit_s))
+    """A function from an index and a seed to what `played` gives, or to a failure.
+
+    Each builder makes an environment and a policy.
+    """
+    setup = cloudpickle.dumps((additions(), builders, limit.limit_s))
 
     def play(index: int, seed: int) -> Row:
         if not _children or _children[0].run_id != limit.run_id:
@@ -143,10 +144,10 @@ def serve(parent_id: int) -> None:
         result: Row | Exception
         try:
             if setup is not None:
-                registrations, contenders, env_id, config, clock.limit_s = pickle.loads(setup)
+                registrations, builders, clock.limit_s = pickle.loads(setup)
                 for register in registrations:
                     register()
-                built = [contender.build(env_id, config) for contender in contenders]
+                built = [build() for build in builders]
             env, policy = built[index]
             result = played(env, _Timed(policy, clock), seed)
         except Exception as error:  # not the policy's failure, so the parent raises it

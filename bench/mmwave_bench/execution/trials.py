@@ -1,8 +1,12 @@
 """The unit of work in a comparison: every policy on the same few drops."""
 
+import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
+
+import gymnasium as gym
 
 from mmwave_bench.contenders.naming import Contender
 from mmwave_bench.execution.playing import long_waits_told, played, users_code
@@ -14,7 +18,10 @@ from mmwave_gym.config import Config
 
 @dataclass(frozen=True)
 class Trial:
-    """Without `references`, rows have neither the bound nor beam-align's reward."""
+    """Without `references`, rows have neither the bounds nor beam-align's reward.
+
+    With `saved`, rows from before there was a best bound, it only adds that.
+    """
 
     scenario: str
     seeds: range
@@ -23,15 +30,24 @@ class Trial:
     contenders: Sequence[Contender]
     references: References | None = None
     time_limit: TimeLimit | None = None
+    reward: str = "objective"
+    saved: Sequence[Row] = ()
 
     def is_whole(self, rows: list[Row]) -> bool:
         found = sorted((row["seed"], row["policy"]) for row in rows)
         return found == sorted(product(self.seeds, (c.label for c in self.contenders)))
 
+    def completing(self, rows: list[Row]) -> "Trial | None":
+        """The job that brings saved rows up to date, if they need one."""
+        lacking = (
+            math.isnan(r.get("best_bound", math.nan)) > math.isnan(r["upper_bound"]) for r in rows
+        )
+        return replace(self, saved=rows) if any(lacking) else None
+
     def run(self) -> list[Row]:
-        references: dict[int, Row] = {seed: {} for seed in self.seeds}
-        if self.references:
-            references = self.references.of(self.env_id, self.config, self.seeds)
+        references = self._references()
+        if self.saved:
+            return [row | references[row["seed"]] for row in self.saved]
         rows = []
         with users_code(), long_waits_told() as begin:
             play = self._players()
@@ -42,9 +58,21 @@ class Trial:
                     rows.append(row | play(index, seed) | references[seed])
         return rows
 
+    def _references(self) -> dict[int, Row]:
+        if self.references is None:
+            return {seed: {} for seed in self.seeds}
+        env = gym.make(
+            self.env_id, config=self.config, reward=self.reward, disable_env_checker=True
+        )
+        saved = {row["seed"]: row for row in self.saved}
+        return {seed: self.references.of(env, seed, saved.get(seed)) for seed in self.seeds}
+
     def _players(self) -> Callable[[int, int], Row]:
         """A function from a contender's index and a seed to its results."""
+        builders = [
+            partial(c.build, self.env_id, self.config, self.reward) for c in self.contenders
+        ]
         if self.time_limit:
-            return timed_players(self.contenders, self.env_id, self.config, self.time_limit)
-        built = [contender.build(self.env_id, self.config) for contender in self.contenders]
+            return timed_players(builders, self.time_limit)
+        built = [build() for build in builders]
         return lambda index, seed: played(*built[index], seed)

@@ -14,6 +14,7 @@ from rich.table import Table
 from rich.text import Text
 
 from mmwave_bench import escaping
+from mmwave_gym.model.rewards import UNITS
 
 _LEFT_ALIGNED = ("scenario", "policy", "quantity")
 _MISSING = "n/a"
@@ -21,6 +22,8 @@ _MISSING = "n/a"
 _COLUMNS = (
     ("reward", "reward", "{:.3f}"),
     ("share of optimum", "share_of_optimum", "{:.1%}"),
+    ("best bound", "best_bound", "{:.3f}"),
+    ("share of best bound", "share_of_best_bound", "{:.1%}"),
     ("vs beam-align", "gain_over_beam_align", "{:+.1%}"),
     ("capacity (Mbps)", "capacity_mbps", "{:.0f}"),
     ("satisfaction", "satisfaction", "{:.3f}"),
@@ -29,9 +32,11 @@ _COLUMNS = (
     ("handovers", "handovers", "{:.1f}"),
     ("ms per decision", "decision_ms", "{:.2f}"),
 )
-# So that the default table fits 100 columns.
+# So that the default table fits 120 columns.
 _TERMINAL_HEADINGS = {
     "share of optimum": "share of\noptimum",
+    "best bound": "best\nbound",
+    "share of best bound": "share of\nbest bound",
     "capacity (Mbps)": "capacity\n(Mbps)",
     "satisfaction": "satis-\nfaction",
     "disconnected": "discon-\nnected",
@@ -67,16 +72,16 @@ def displayed(summary: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(table)
 
 
-def bound_note(summary: pd.DataFrame) -> str:
+def bound_note(summary: pd.DataFrame, reward: str) -> str:
     """What the shares are shares of, and how the solves ended."""
     scenarios = summary.groupby("scenario").last()
+    start = f"Reward: {UNITS[reward]}; ± is half of a paired 95% interval."
+    if scenarios["upper_bound"].isna().all():
+        return f"{start} There is no bound for this reward."
     stopped = scenarios["bounds_at_time_limit"].sum()
     level = f" {number(scenarios['upper_bound'].iloc[0], '{:.3f}')}" if len(scenarios) == 1 else "s"
     status = f"{stopped} stopped at the time limit" if stopped else "all solves finished"
-    return (
-        f"Reward in Gbps per user; ± is half of a paired 95% interval. Upper bound{level}: "
-        f"{status}, largest gap {summary['bound_gap'].max():.1e}."
-    )
+    return f"{start} Upper bound{level}: {status}, largest gap {summary['bound_gap'].max():.1e}."
 
 
 def print_table(table: pd.DataFrame) -> None:
@@ -123,7 +128,8 @@ def _json_text(summary: pd.DataFrame, run: Mapping[str, Any]) -> str:
         scenarios[scenario]["policies"][policy] = row
     document: dict[str, Any] = {"format": "mmwave-gym-summary", "version": 1}
     document |= {
-        key: run[key] for key in ("env_id", "suite", "first_seed", "drops", "solver_options")
+        key: run[key]
+        for key in ("env_id", "reward", "suite", "first_seed", "drops", "solver_options")
     }
     document |= next(iter(scenarios.values())) if len(scenarios) == 1 else {"scenarios": scenarios}
     return json.dumps(document, indent=1) + "\n"

@@ -42,7 +42,7 @@ def save_figure(figure: Figure, stem: Path) -> None:
                 figure.savefig(file, format=suffix, dpi=200)
 
 
-def reward_bars(summary: pd.DataFrame) -> Figure:
+def reward_bars(summary: pd.DataFrame, units: str) -> Figure:
     """A panel for each scenario, with each policy's reward against the bound."""
     scenarios = summary.groupby("scenario", sort=False)
     columns = min(len(scenarios), _PANELS_PER_ROW)
@@ -50,7 +50,7 @@ def reward_bars(summary: pd.DataFrame) -> Figure:
     labels = list(summary["policy"].unique())
     size = (
         2.6 + 0.07 * max(map(len, labels)) + 2.6 * columns,
-        rows * (0.9 + 0.25 * len(labels)) + 0.3,
+        rows * (0.9 + 0.25 * len(labels)) + 0.5,
     )
     figure = Figure(figsize=size, layout="constrained")
     for index, (scenario, group) in enumerate(scenarios):
@@ -60,18 +60,20 @@ def reward_bars(summary: pd.DataFrame) -> Figure:
             if failed:
                 where = axes.get_yaxis_transform()
                 axes.text(0.02, place, f"failed on {failed} drops", va="center", transform=where)
-        axes.axvline(group["upper_bound"].median(), color="black", linestyle="--", linewidth=1)
+        for column, line in (("upper_bound", ":"), ("best_bound", "--")):
+            axes.axvline(group[column].iloc[0], color="black", linestyle=line, linewidth=1)
         shown = labels if index % columns == 0 else [""] * len(labels)
         axes.set_yticks(range(len(labels)), shown, parse_math=False)
         axes.set_ylim(len(labels) - 0.4, -0.6)
         axes.set_title(str(scenario), fontsize=10, parse_math=False)
         tidy(axes)
-    figure.supxlabel("reward (Gbps per user); dashed: upper bound", fontsize=10)
+    lines = "\ndashed: best bound; dotted: optimum" * bool(summary["best_bound"].notna().any())
+    figure.supxlabel(f"reward ({units}){lines}", fontsize=10)
     return figure
 
 
 def share_lines(summary: pd.DataFrame) -> Figure:
-    """Each policy's share of the optimum, across the scenarios."""
+    """Each policy's share of the best bound, across the scenarios."""
     names = list(summary["scenario"].unique())
     figure = Figure(figsize=(max(7, 3.5 + 0.5 * len(names)), 4.2), layout="constrained")
     axes, labels = figure.add_subplot(), []
@@ -82,8 +84,8 @@ def share_lines(summary: pd.DataFrame) -> Figure:
         summary.groupby("policy", sort=False), styles(), strict=False
     ):
         shares, errors = (
-            100 * group["share_of_optimum"],
-            100 * error_bars(group, "share_of_optimum"),
+            100 * group["share_of_best_bound"],
+            100 * error_bars(group, "share_of_best_bound"),
         )
         line = "-" if field else ""  # only a sweep of one field has an order to connect
         handles.append(axes.errorbar(range(len(names)), shares, errors, linestyle=line, **style))
@@ -92,7 +94,7 @@ def share_lines(summary: pd.DataFrame) -> Figure:
         axes.set_xticks(range(len(names)), [n.partition("=")[2] for n in names], parse_math=False)
     else:
         axes.set_xticks(range(len(names)), names, rotation=35, ha="right", parse_math=False)
-    axes.set(xlabel=field, ylabel="share of the optimum (%)")
+    axes.set(xlabel=field, ylabel="share of the best bound (%)")
     for text in figure.legend(
         handles, labels, loc="outside right upper", frameon=False
     ).get_texts():

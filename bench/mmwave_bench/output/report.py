@@ -2,6 +2,7 @@
 
 import base64
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from mmwave_bench.output.plots import reward_bars, save_figure, share_lines
 from mmwave_bench.summary import failures, summarize
 from mmwave_gym.config import Config
 from mmwave_gym.layout import site_channels, site_positions_m
+from mmwave_gym.model.rewards import UNITS
 from mmwave_gym.rendering import Panel, draw_panels
 from mmwave_gym.support.atomic import write_text
 from mmwave_gym.support.run_folder import read_manifest
@@ -23,9 +25,8 @@ _MAX_VALUE_LENGTH = 80
 _MAX_DRAWN = 120
 
 
-def write_report(folder: Path, results: pd.DataFrame) -> None:
-    manifest = read_manifest(folder, "benchmark")
-    run, summary = manifest["run"], summarize(results)
+def write_report(folder: Path, results: pd.DataFrame, run: Mapping[str, Any]) -> None:
+    manifest, summary = read_manifest(folder, "benchmark"), summarize(results)
     configs = {name: Config(**fields) for name, fields in run["scenarios"].items()}
     write_text(folder / "summary.csv", csv_text(summary))
 
@@ -34,9 +35,14 @@ def write_report(folder: Path, results: pd.DataFrame) -> None:
     env.reset(seed=run["first_seed"])
     drawn = summary[summary["scenario"].isin(list(configs)[:_MAX_DRAWN])]
     cut = f" The first {_MAX_DRAWN} scenarios." * (len(configs) > _MAX_DRAWN)
-    figures = {"reward": (f"Mean reward with 95% intervals.{cut}", reward_bars(drawn))}
-    if len(configs) > 1:
-        figures["share"] = f"Share of the optimum with 95% intervals.{cut}", share_lines(drawn)
+    figures = {
+        "reward": (
+            f"Mean reward with 95% intervals.{cut}",
+            reward_bars(drawn, UNITS[run["reward"]]),
+        )
+    }
+    if len(configs) > 1 and summary["best_bound"].notna().any():
+        figures["share"] = f"Share of the best bound with 95% intervals.{cut}", share_lines(drawn)
     figures["network"] = "The first drop.", draw_panels([Panel(name, env.drop, None)])
     pictures = []
     for stem, (caption, figure) in figures.items():
@@ -53,7 +59,7 @@ def write_report(folder: Path, results: pd.DataFrame) -> None:
         run=run,
         packages=manifest["packages"],
         failures=failures(results),
-        note=bound_note(summary),
+        note=bound_note(summary, run["reward"]),
         scenarios=[
             {"name": label, "table": displayed(group), "changes": _changes(configs[str(label)])}
             for label, group in summary.groupby("scenario", sort=False)
