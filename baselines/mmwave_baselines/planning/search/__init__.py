@@ -1,0 +1,1 @@
+"""Local search over associations, under the scored SINR."""
