@@ -87,7 +87,7 @@ def wait_for_others(ledger: Ledger, index: int) -> None:
     """Queue the user's other beams: what it asks of them depends on what this link gives it."""
     other = NONE if ledger.equal_shares else ledger.users[ledger.links[index].user].first
     while other != NONE:
-        if other != index and ledger.beams[ledger.links[other].beam].size > 1:
+        if other != index and ledger.beams[ledger.links[other].beam].members > 1:
             _wait(ledger, ledger.links[other].beam)
         other = ledger.links[other].next_of_user
 
@@ -118,8 +118,8 @@ def flip(ledger: Ledger, index: int) -> bool:
             before.next_in_beam = link.next_in_beam
     step = 1 if link.on else -1
     user.connections += step
-    beam.size += step
-    if beam.size != link.on:
+    beam.members += step
+    if beam.members != link.on:
         return False
     ledger.sites[link.bs].active += step
     ledger.level[link.bs, beam.index] = link.on

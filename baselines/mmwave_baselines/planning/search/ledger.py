@@ -15,7 +15,9 @@ Records = NDArray[Any]
 
 def _record(integers: str, floats: str = "", flags: str = "") -> np.dtype:
     kinds = ((floats, np.float64), (integers, np.int32), (flags, np.bool_))
-    return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
+    fields = [(name, kind) for names, kind in kinds for name in names.split()]
+    # As `np.record`, the fields are attributes in uncompiled code too.
+    return np.dtype((np.record, np.dtype(fields, align=True)))
 
 
 # A link's rates are at a full share, before overhead: `clean_mbps` without interference, and
@@ -29,7 +31,7 @@ _LINK = _record(
 # `start` and `stop` delimit rows of `by_user`. `worth_mbps` is as of the last edit that was kept.
 _USER = _record("start stop first connections", "min_rate_mbps worth_mbps", "touched")
 # `start` and `stop` delimit rows of `links`, and the `lit_` pair rows of `lit`.
-_BEAM = _record("bs index start stop lit_start lit_stop first size", flags="waiting")
+_BEAM = _record("bs index start stop lit_start lit_stop first members", flags="waiting")
 # `start` and `stop` delimit rows of `beams`.
 _SITE = _record("start stop active")
 _COUNTS = _record("saved touched waiting ripples")

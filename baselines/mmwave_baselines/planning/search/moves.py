@@ -55,10 +55,11 @@ def _promise_mbps(ledger: Ledger, index: int, full_mbps: float, lacking_mbps: fl
     """About what the objective gains if this link, at that rate, joins its active beam."""
     link = ledger.links[index]
     user = ledger.users[link.user]
+    time = useful(ledger, user.connections + 1)
     if ledger.equal_shares:
-        time = useful(ledger, user.connections + 1) / (ledger.beams[link.beam].size + 1)
-    else:
-        time = min(useful(ledger, user.connections + 1), lacking_mbps / full_mbps)
+        time /= ledger.beams[link.beam].members + 1
+    elif time * full_mbps > lacking_mbps:
+        time = lacking_mbps / full_mbps
     relief = min(lacking_mbps, time * full_mbps) / user.min_rate_mbps
     faster_mbps = full_mbps - _carried_mbps(ledger, link.beam)
     return time * faster_mbps + ledger.radio.rules.penalty_mbps * relief
@@ -73,7 +74,7 @@ def _serve(ledger: Ledger, user: int) -> None:
     for index in ledger.by_user[ledger.users[user].start : ledger.users[user].stop]:
         link = ledger.links[index]
         if (
-            ledger.beams[link.beam].size
+            ledger.beams[link.beam].members
             and _is_free(ledger, index)
             and _promise_mbps(ledger, index, link.clean_mbps, lacking_mbps) > best_mbps
         ):
@@ -103,7 +104,7 @@ def _leave(ledger: Ledger, index: int) -> None:
 
 @inline
 def _close(ledger: Ledger, beam: int) -> None:
-    while ledger.beams[beam].size:
+    while ledger.beams[beam].members:
         toggle(ledger, ledger.beams[beam].first)
 
 
@@ -112,7 +113,7 @@ def _active_beam(ledger: Ledger, bs: int, key: np.uint64, draw: int) -> int:
     to_skip, beam = _below(key, draw, ledger.sites[bs].active), ledger.sites[bs].start - 1
     while to_skip >= 0:
         beam += 1
-        to_skip -= ledger.beams[beam].size > 0
+        to_skip -= ledger.beams[beam].members > 0
     return beam
 
 
@@ -122,7 +123,7 @@ def _borrowed_link(ledger: Ledger, user: int, key: np.uint64) -> int:
     index = ledger.users[user].first
     for _ in range(_below(key, _HELD, ledger.users[user].connections)):
         index = ledger.links[index].next_of_user
-    return index if index != NONE and ledger.beams[ledger.links[index].beam].size > 1 else NONE
+    return index if index != NONE and ledger.beams[ledger.links[index].beam].members > 1 else NONE
 
 
 @stage
@@ -130,7 +131,7 @@ def _join(ledger: Ledger, index: int, key: np.uint64) -> None:
     """Turn a link on, after making room for it at its BS and at its user."""
     link = ledger.links[index]
     beam = ledger.beams[link.beam]
-    opens = beam.size == 0
+    opens = beam.members == 0
     if opens and ledger.sites[link.bs].active >= ledger.radio.rules.max_active_beams:
         one = _active_beam(ledger, link.bs, key, _BEAM)
         rival = _active_beam(ledger, link.bs, key, _RIVAL_BEAM)
@@ -144,7 +145,7 @@ def _join(ledger: Ledger, index: int, key: np.uint64) -> None:
     replaced = NONE
     if ledger.equal_shares and uniform(key, _REPLACE) < _REPLACE_CHANCE:
         replaced = beam.first
-        for _ in range(_below(key, _MEMBER, beam.size)):
+        for _ in range(_below(key, _MEMBER, beam.members)):
             replaced = ledger.links[replaced].next_in_beam
     toggle(ledger, index)
     if replaced != NONE:

@@ -30,7 +30,7 @@ def _set_share(ledger: Ledger, index: int, share: float) -> None:
 def _share_equally(ledger: Ledger, beam: int) -> None:
     index = ledger.beams[beam].first
     while index != NONE:
-        _set_share(ledger, index, 1 / ledger.beams[beam].size)
+        _set_share(ledger, index, 1 / ledger.beams[beam].members)
         index = ledger.links[index].next_in_beam
 
 
@@ -83,7 +83,7 @@ def settle(ledger: Ledger) -> None:
     while counts.waiting:
         counts.waiting -= 1
         beam = ledger.waiting[counts.waiting]
-        if ledger.equal_shares or ledger.beams[beam].size <= 1:
+        if ledger.equal_shares or ledger.beams[beam].members <= 1:
             _share_equally(ledger, beam)
         else:
             _share_by_worth(ledger, beam)
