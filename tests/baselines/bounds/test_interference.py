@@ -8,6 +8,8 @@ from scipy.optimize import linprog
 
 from helpers import SEEDS, make, networks
 from mmwave_baselines import make_policy, solve, upper_bound
+from mmwave_gym import Channel, Paths
+from mmwave_gym.channels.registry import CHANNELS
 from mmwave_gym.registry import MOBILITY
 
 REWARDS = ["objective", "sum_rate", "satisfaction"]
@@ -120,11 +122,11 @@ def test_no_action_beats_the_bound(fields, seed, reward, relax):
 
 @settings(max_examples=50)
 @given(
-    networks(preset="table1", interference=True, frequency_reuse=1, num_users=8, grid=(2, 2)),
+    networks(**CROWDED | {"grid": (2, 2)}, interference=True, num_users=8, user_count="fixed"),
     st.fixed_dictionaries(
         {
             "bandwidth_mhz": st.sampled_from([1e-6, 200, 1e9]),
-            "min_rate_mbps": st.sampled_from([1e-3, 100, 1e9]),
+            "min_rate_mbps": st.sampled_from([1e-3, 100, 1e9, np.geomspace(1e-3, 1e9, 8)]),
             "penalty_mbps": st.sampled_from([0, 1e-6, 750, 1e9]),
             "beam_power_dbm": st.sampled_from([-60, 20, 200]),
             "min_snr_db": st.sampled_from([-99, 5]),
@@ -140,6 +142,21 @@ def test_no_action_beats_the_bound(fields, seed, reward, relax):
 )
 def test_no_action_beats_the_bound_at_any_scale(fields, scales, seed, reward, relax):
     check(fields | scales, seed, reward, relax)
+
+
+class Misreported(Channel):
+    """Reports that err both ways, and paths that exist only in truth or only in the report."""
+
+    def paths(self, links):
+        rng, shape = np.random.default_rng(links.keys[0]), (2, *links.vectors_m.shape[:-1])
+        return Paths(*np.where(rng.random(shape) < 0.15, np.inf, rng.uniform(80, 130, shape)))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_no_action_beats_the_bound_on_a_misreported_channel(seed, monkeypatch):
+    monkeypatch.setitem(CHANNELS.entries, "misreported", Misreported)
+    fields = CROWDED | {"channel_model": "misreported", "grid": (2, 2), "num_users": 10}
+    check(fields, seed, REWARDS[seed % 3], relax=seed > 2)
 
 
 def test_it_bounds_each_slot_under_mobility():
