@@ -25,6 +25,7 @@ _BUILT_IN = (
         "mmwave_gym.envs.vector:MmWaveUAVectorEnv",
         policies=_CENTRAL,
         pictured=("sinr-1", "beam-align", "optimal"),
+        bounds=("interference",),
         recipe={"steps": 60_000},
         ppo=_ONE_PASS | {"num_envs": 32, "n_steps": 4},
     ),
@@ -34,6 +35,7 @@ _BUILT_IN = (
         decision="link",
         policies=_HEURISTICS,
         pictured=("sinr-1", "beam-align"),
+        bounds=("interference",),
         recipe={"steps": 1_500_000, "width": 64},
         ppo={
             "num_envs": 32,
@@ -54,6 +56,7 @@ _BUILT_IN = (
         policies=(*_CENTRAL, "beam-align-hysteresis"),
         pictured=("beam-align", "beam-align-hysteresis"),
         episodes=10,
+        bounds=("interference",),
         recipe={"steps": 60_000},
         ppo=_ONE_PASS | {"num_envs": 16, "n_steps": 8, "gamma": 0.5},
     ),

@@ -17,6 +17,7 @@ from mmwave_baselines.policies.heuristics import (
 )
 from mmwave_baselines.policies.multiagent import LocalPolicy
 from mmwave_baselines.policies.optimal import LpRound, Optimal
+from mmwave_baselines.policies.search import Search
 from mmwave_baselines.policies.sequential import OnlineBeamAlign, OnlineSinrDynamic, OnlineSinrOne
 from mmwave_baselines.policy import Predictor, task_of
 from mmwave_gym.support.errors import unknown_name
@@ -31,6 +32,7 @@ _CENTRAL: Table = _LOCAL | {
     "greedy": Greedy,
     "lp-round": LpRound,
     "optimal": Optimal,
+    "search": Search,
     "mohho": Mohho,
 }
 _SEQUENTIAL: Table = {

@@ -4,6 +4,7 @@ import argparse
 
 import decisions
 import environments
+import interference
 
 GROUPS = {
     group.__name__: group
@@ -14,6 +15,8 @@ GROUPS = {
         decisions.solver,
         decisions.agent,
         decisions.jobs,
+        interference.interference_gap,
+        interference.interference_times,
     )
 }
 

@@ -1,6 +1,7 @@
 import json
 import shutil
 import sys
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -211,18 +212,20 @@ def test_the_suite():
 
 
 def test_each_drop_is_solved_once(monkeypatch):
-    solved, solve = [], Milp.solve
+    solved, calls, solve = [], Counter(), Milp.solve
     seeds = {make().reset(seed=seed)[0]["snr_db"].sum(): seed for seed in range(10)}
 
     def counted(self, drop, *arguments):
-        solved.append(seeds[drop.observation()["snr_db"].sum()])
+        calls[type(self).__name__] += 1
+        if type(self) is Milp:
+            solved.append(seeds[drop.observation()["snr_db"].sum()])
         return solve(self, drop, *arguments)
 
     monkeypatch.setattr(Milp, "solve", counted)
     first = benchmark("greedy", seed=0, drops=2)
     assert benchmark("sinr-1", seed=0, drops=2)["upper_bound"].equals(first["upper_bound"])
     benchmark("sinr-1", seed=1, drops=2)
-    assert solved == [0, 1, 2]
+    assert (solved, calls["Interference"]) == ([0, 1, 2], 3)
     benchmark("sinr-1", seed=0, drops=1, min_rate_mbps=101)
     benchmark("sinr-1", seed=0, drops=1, solver_options={"relax": True})
     for _ in range(2):  # an unfinished solve is not kept
@@ -277,6 +280,40 @@ def test_any_reward(cli, reward):
             *SMALL, *flags, "--reward=objective" if reward != "objective" else "--reward=sum_rate"
         ).err
     )
+
+
+CROWDED = {"grid": (2, 2), "num_users": 20, "frequency_reuse": 1, "user_beamwidth_deg": 90}
+
+
+def test_the_best_bound_is_the_tightest_that_applies(cli):
+    fields = CROWDED | {"preset": "table1"}
+    env, bounds = make(**fields), []
+    for seed in range(3):
+        env.reset(seed=seed)
+        bounds.append([upper_bound(env), upper_bound(env, interference=True, relax=True)])
+    plain, tight = np.mean(bounds, axis=0)
+    row = benchmark("greedy", seed=0, drops=3, out="out", **fields).iloc[0]
+    assert tight < 0.97 * plain
+    assert (row["upper_bound"], row["best_bound"]) == pytest.approx((plain, tight))
+    assert row["share_of_optimum"] == pytest.approx(row["reward"] / plain)
+    assert row["share_of_best_bound"] == pytest.approx(row["reward"] / tight)
+
+    flags = [
+        "--policy=greedy",
+        "--seed=0",
+        "--drops=3",
+        *(f"--set={k}={v}" for k, v in fields.items()),
+    ]
+    texts = [
+        cli("benchmark", *flags, "--format", name).out for name in ("table", "markdown", "latex")
+    ]
+    for text in (*texts, Path("out/report.html").read_text("utf-8")):
+        assert f"{tight:.3f}" in text
+        assert f"{100 * row['share_of_best_bound']:.1f}" in text
+    for name in ("csv", "json"):
+        assert "share_of_best_bound_low" in cli("benchmark", *flags, "--format", name).out
+    quiet = benchmark("greedy", seed=0, drops=3, interference=False, **fields).iloc[0]
+    assert quiet["best_bound"] == quiet["upper_bound"]
 
 
 def test_a_broken_cache_costs_only_a_warning(tmp_path):

@@ -23,7 +23,7 @@ class Solution:
 
     Attributes:
         shares: (users, BSs) float32 time shares within all limits; a continuous action.
-        value: the reward of `shares` without interference.
+        value: the reward of `shares`; without interference, unless the solve counted that.
         bound: a proven limit on the reward of any action.
         status: "optimal" if the solver finished, "time_limit" if not.
         solve_s: the time it took.

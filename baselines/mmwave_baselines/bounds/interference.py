@@ -15,6 +15,8 @@ from mmwave_baselines.bounds.interference_program import CopyFormulation
 from mmwave_baselines.bounds.milp import Milp
 from mmwave_baselines.bounds.rounding import solve_problem
 from mmwave_baselines.bounds.solvers import Options, run
+from mmwave_gym.config import Config
+from mmwave_gym.kernels.records import radio_of
 from mmwave_gym.model.drop import Drop
 from mmwave_gym.model.rewards import REWARDS
 from mmwave_gym.typing import Floats
@@ -24,6 +26,10 @@ class Interference(Milp):
     """Solve the plain problem, and then, if interference harms its solution, the one on copies."""
 
     interference = True
+
+    def tightening(self, config: Config, options: Options) -> Options | None:
+        # The exact form is hardly lower, and many times slower.
+        return options._replace(relax=True) if radio_of(config).rules.interference else None
 
     def solve(self, drop: Drop, reward: str, options: Options) -> Solution:
         started = time.perf_counter()

@@ -7,6 +7,7 @@ from typing import Any
 
 from mmwave_baselines.arguments import checked
 from mmwave_baselines.bounds.base import Bound
+from mmwave_baselines.bounds.interference import Interference
 from mmwave_baselines.bounds.milp import Milp
 from mmwave_baselines.bounds.solvers import SOLVERS, Options
 from mmwave_gym.config import Config
@@ -19,6 +20,7 @@ BOUNDS: Catalog[Bound] = Catalog(
     "bound",
     {
         "milp": Milp(),
+        "interference": Interference(),
     },
 )
 
