@@ -1,0 +1,73 @@
+"""From the dense arrays of a batch of drops to the compiled solver, and back."""
+
+import time
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mmwave_baselines.bounds.base import Solution
+from mmwave_baselines.bounds.prices.descent import solve_drops
+from mmwave_baselines.bounds.prices.market import Setting
+from mmwave_gym.config import Config
+from mmwave_gym.kernels.records import radio_of
+from mmwave_gym.support.threads import run_in_parts
+from mmwave_gym.typing import Floats32
+
+_COST = 3  # of a solve, in draws of the same drop; roughly, to split a batch over threads
+
+
+def solve_arrays(
+    config: Config,
+    arrays: Mapping[str, NDArray[Any]],
+    reward: str,
+    steps: int,
+    gap: float,
+    threads: int,
+    true_channel: bool = False,
+) -> tuple[Floats32, list[Solution]]:
+    """The (drops, users, BSs) shares, and each drop's solution, which has a view of them.
+
+    `arrays` is a batch of observations, or with `true_channel` the fields of `DropArrays`.
+    `solve_s` is the batch's time per drop.
+
+    Raises:
+        ValueError: if the SNR of an eligible link is not finite.
+    """
+    started, radio = time.perf_counter(), radio_of(config)
+    rules, users = radio.rules, arrays["present"].sum(axis=1, dtype=float)
+    if reward == "satisfaction":
+        weights, offsets, scales = (0.0, 1.0), np.zeros_like(users), np.maximum(users, 1)
+    else:
+        penalty_mbps = float(rules.penalty_mbps if reward == "objective" else 0)
+        weights, offsets = (1.0, penalty_mbps), penalty_mbps * users
+        scales = np.full_like(users, 1000 * config.num_users)
+    counts = rules.bs_beams, rules.user_beams, rules.max_active_beams, rules.max_connections
+    setting = Setting(*config.shape, *counts, *weights, radio.min_rate_mbps)
+    useful_mhz = (1 - rules.overhead) * rules.bandwidth_mhz
+    shares, results = np.zeros(arrays["action_mask"].shape, np.float32), np.empty((len(users), 3))
+
+    def work(part: slice) -> None:
+        mask = arrays["action_mask"][part]
+        # NumPy finds true booleans several times faster than other numbers.
+        links = np.flatnonzero(mask.view(bool) if mask.itemsize == 1 else mask)
+        if true_channel:
+            links = links[arrays["usable"][part].take(links) != 0]
+        snr = arrays["signal" if true_channel else "snr_db"][part].take(links).astype(float)
+        if not np.isfinite(snr).all():
+            raise ValueError("the SNR of an eligible link is NaN or infinite")
+        bs_beam = arrays["bs_beam"][part].take(links).astype(np.int32, copy=False)
+        user_beam = arrays["user_beam"][part].take(links).astype(np.int32, copy=False)
+        given = links, bs_beam, user_beam, snr, not true_channel, offsets[part]
+        found = np.empty(len(links), np.float32)
+        solve_drops(setting, useful_mhz, steps, gap, *given, found, results[part])
+        shares[part].put(links, found)
+
+    run_in_parts(work, len(users), _COST * setting.users * setting.sites, threads)
+    results[:, :2] /= scales[:, None]
+    solve_s = (time.perf_counter() - started) / max(len(users), 1)
+    return shares, [
+        Solution(own, value, bound, "optimal" if finished else "step_limit", solve_s)
+        for own, (value, bound, finished) in zip(shares, results.tolist(), strict=True)
+    ]
