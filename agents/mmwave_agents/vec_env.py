@@ -1,15 +1,20 @@
 """MmWaveUA-v0's batched environment in Stable-Baselines3's protocol."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from mmwave_baselines import make_policy, upper_bound
-from mmwave_baselines.wrappers import BOUND
+from mmwave_baselines.bounds.solvers import Options
+from mmwave_baselines.wrappers import baseline_policy, batch_baseline
+from mmwave_gym.config import Config
 from mmwave_gym.envs.vector import MmWaveUAVectorEnv
 from mmwave_gym.spaces import Observation, each_drop
+
+# `interference` is both, and stays the network's.
+_SOLVER_OPTIONS = [name for name in Options._fields if name not in Config.model_fields]
 
 
 class MmWaveVecEnv(VecEnv):
@@ -19,20 +24,24 @@ class MmWaveVecEnv(VecEnv):
         num_envs: the number of drops in the batch.
         baseline: a policy's name, or "bound". Its reward on the same drop is subtracted, and
             the infos have `absolute_reward` and `baseline_reward`.
-        arguments: those of MmWaveUA-v0, and `num_threads`.
+        arguments: those of MmWaveUA-v0, and `num_threads`. The options of `upper_bound`, such as
+            `solver="prices"` and `gap`, go to the baseline, except for `interference`.
     """
+
+    _parameters: Mapping[str, Any] = {}  # for pickles from before a baseline took any
 
     def __init__(
         self, num_envs: int = 64, *, baseline: str | None = None, **arguments: Any
     ) -> None:
+        parameters = {name: arguments.pop(name) for name in _SOLVER_OPTIONS if name in arguments}
+        if parameters and baseline is None:
+            raise ValueError(f'{", ".join(parameters)}: needs a baseline, such as baseline="bound"')
         self._envs = envs = MmWaveUAVectorEnv(
             num_envs, autoreset_mode=AutoresetMode.DISABLED, **arguments
         )
         self.config = envs.config
-        self._baseline = baseline
-        self._policy = (
-            None if baseline is None or baseline == BOUND else make_policy(baseline, envs)
-        )
+        self._baseline, self._parameters = baseline, parameters
+        self._policy = None if baseline is None else baseline_policy(envs, baseline, parameters)
         super().__init__(num_envs, envs.single_observation_space, envs.single_action_space)
 
     def reset(self) -> Observation:
@@ -53,7 +62,7 @@ class MmWaveVecEnv(VecEnv):
         final, rewards, dones, _, info = self._envs.step(self._pending)
         columns = {name: values for name, values in info.items() if not name.startswith("_")}
         if self._baseline is not None:
-            reference = self._baseline_rewards(final)
+            reference = batch_baseline(self._envs, self._policy, self._parameters)
             columns |= {"absolute_reward": rewards, "baseline_reward": reference}
             rewards = rewards - reference
         infos: list[dict[str, Any]] = [
@@ -63,11 +72,6 @@ class MmWaveVecEnv(VecEnv):
         for entry, observation in zip(infos, each_drop(final), strict=True):
             entry["terminal_observation"], entry["TimeLimit.truncated"] = observation, False
         return self._envs.reset()[0], rewards.astype(np.float32), dones, infos
-
-    def _baseline_rewards(self, observations: Observation) -> np.ndarray:
-        if self._policy is not None:
-            return self._envs.score_actions(self._policy(observations))[0]
-        return np.array([upper_bound(self._envs.single_env(n)) for n in range(self.num_envs)])
 
     def close(self) -> None:
         self._envs.close()

@@ -1,19 +1,58 @@
 """Rewards relative to a baseline or to the bound."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AsyncVectorEnv, AutoresetMode, SyncVectorEnv, VectorEnv, VectorWrapper
+from numpy.typing import NDArray
 
-from mmwave_baselines.bounds.registry import solver_options
+from mmwave_baselines.bounds.registry import bound_for, solver_options
 from mmwave_baselines.bounds.solving import upper_bound
 from mmwave_baselines.policy import start_episode, task_of
 from mmwave_baselines.registry import make_policy
 from mmwave_gym.envs.base import RadioEnv
+from mmwave_gym.envs.vector import MmWaveUAVectorEnv
 from mmwave_gym.model.actions import ContinuousActions
 from mmwave_gym.model.outcome import Outcome
+from mmwave_gym.spaces import Observation
+from mmwave_gym.typing import Floats
 
 BOUND = "bound"
+
+Baseline = str | Callable[..., Any]
+Mask = NDArray[np.bool_]
+
+
+def baseline_policy(
+    inner: RadioEnv | MmWaveUAVectorEnv, baseline: Baseline, parameters: Mapping[str, Any]
+) -> Callable[..., Any] | None:
+    """The policy that `baseline` stands for on an unwrapped environment, or None for the bound.
+
+    Raises:
+        ValueError: for an unknown name or parameter, or a reward that the bound does not cover.
+    """
+    if callable(baseline):
+        if parameters:
+            raise ValueError(f"{', '.join(parameters)}: only a named baseline takes parameters")
+        return baseline
+    if baseline == BOUND:
+        single = inner._single if isinstance(inner, MmWaveUAVectorEnv) else inner
+        bound_for(inner.config, single.reward, solver_options(parameters))
+        return None
+    return make_policy(baseline, inner.config if _is_sequential(inner) else inner, **parameters)
+
+
+def _is_sequential(inner: Any) -> bool:
+    return task_of(inner).decision == "link"
+
+
+def _score(inner: RadioEnv, action: Any, observation: Observation) -> tuple[float, Outcome]:
+    """What a whole association would earn on the current drop, given the baseline's own links."""
+    actions = getattr(inner, "actions", None) or ContinuousActions(inner.config)
+    outcome = inner.drop.score(actions.to_weights(action), airtime=observation.get("airtime"))
+    return float(inner.reward_of(outcome)), outcome
 
 
 class RelativeReward(gym.Wrapper, gym.utils.RecordConstructorArgs):
@@ -24,31 +63,33 @@ class RelativeReward(gym.Wrapper, gym.utils.RecordConstructorArgs):
     drop at once, as in MmWaveUA-v0, and is subtracted at the last step.
 
     Args:
+        env: one of our environments. For a Gymnasium vector environment of them, the result is a
+            `VectorWrapper`, and a policy is given batches of observations.
         baseline: a policy's name, a policy, or "bound" for minus the regret.
         parameters: for `make_policy`, or for `upper_bound`.
+
+    Raises:
+        ValueError: for an unknown name or parameter, or a reward that the bound does not cover.
+
+    Example:
+        >>> envs = RelativeReward(gym.make_vec("MmWaveUA-v0", 8), "bound", solver="prices")
+        >>> obs, _ = envs.reset(seed=0)
+        >>> bool((envs.step(obs["action_mask"])[1] < 0).all())
+        True
     """
 
-    def __init__(
-        self, env: gym.Env, baseline: str | Callable[..., Any] = "beam-align", **parameters: Any
-    ) -> None:
+    def __new__(cls, env: Any = None, *arguments: Any, **keywords: Any) -> Any:
+        if cls is RelativeReward and isinstance(env, VectorEnv):
+            return VectorRelativeReward(env, *arguments, **keywords)
+        return super().__new__(cls)
+
+    def __init__(self, env: Any, baseline: Baseline = "beam-align", **parameters: Any) -> None:
+        self._inner = _ours(env)
         gym.utils.RecordConstructorArgs.__init__(self, baseline=baseline, **parameters)
         gym.Wrapper.__init__(self, env)
-        inner = env.unwrapped
-        if not isinstance(inner, RadioEnv):
-            raise ValueError(f"RelativeReward wraps a single mmwave-gym environment, got {env!r}")
-        self._inner = inner
-        self._sequential = task_of(inner).decision == "link"
-        self._actions = getattr(inner, "actions", ContinuousActions(inner.config))
-        self._policy: Callable[..., Any] | None = None
-        if callable(baseline):
-            if parameters:
-                raise ValueError(f"{', '.join(parameters)}: only a named baseline takes parameters")
-            self._policy = baseline
-        elif baseline == BOUND:
-            self._parameters = solver_options(parameters)._asdict()
-        else:
-            target = inner.config if self._sequential else inner
-            self._policy = make_policy(baseline, target, **parameters)
+        self._sequential = _is_sequential(self._inner)
+        self._policy = baseline_policy(self._inner, baseline, parameters)
+        self._parameters = parameters
         self._previous: Outcome | None = None
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
@@ -69,10 +110,119 @@ class RelativeReward(gym.Wrapper, gym.utils.RecordConstructorArgs):
         return observation, float(reward) - reference, terminated, truncated, info
 
     def _play_baseline(self) -> tuple[float, Outcome | None]:
-        inner = self._inner
         if self._policy is None:
-            return upper_bound(inner, **self._parameters), None
-        observation = inner.observe_after(self._previous)
-        weights = self._actions.to_weights(self._policy(observation))
-        outcome = inner.drop.score(weights, airtime=observation.get("airtime"))
-        return float(inner.reward_of(outcome)), outcome
+            return upper_bound(self._inner, **self._parameters), None
+        observation = self._inner.observe_after(self._previous)
+        return _score(self._inner, self._policy(observation), observation)
+
+
+def _ours(env: Any) -> RadioEnv:
+    inner = getattr(env, "unwrapped", None)
+    if not isinstance(inner, RadioEnv):
+        raise ValueError(
+            "RelativeReward wraps a single mmwave-gym environment or a Gymnasium vector "
+            f"environment of them, got {env!r:.80}"
+        )
+    return inner
+
+
+class VectorRelativeReward(VectorWrapper):
+    """`RelativeReward` on a vector environment: the rewards and infos of a vector of single ones.
+
+    MmWaveUA-v0's own batch takes one call for all its drops. Gymnasium's vectors of single
+    environments are gone through one by one.
+    """
+
+    def __init__(
+        self, env: VectorEnv, baseline: Baseline = "beam-align", **parameters: Any
+    ) -> None:
+        super().__init__(env)
+        inner: Any = env.unwrapped
+        self._inner, self._native = inner, isinstance(inner, MmWaveUAVectorEnv)
+        models: list[Any] = [inner] if self._native else self._singles()
+        kinds = {(model.config, getattr(model, "action_mode", None)) for model in models}
+        if len(kinds) > 1 and baseline != BOUND:
+            raise ValueError(
+                "one baseline policy cannot play environments whose settings differ: "
+                "wrap each of them in RelativeReward instead"
+            )
+        self._policy = baseline_policy(models[0], baseline, parameters)
+        self._parameters, self._sequential = parameters, _is_sequential(models[0])
+        # Where the episode is over, so that the next step only resets.
+        self._ended = inner._ended.copy() if self._native else np.zeros(self.num_envs, bool)
+        # The baseline's latest reward in each running episode (NaN: none yet), and its outcome.
+        self._references = np.full(self.num_envs, np.nan)
+        self._previous = np.full(self.num_envs, None)
+
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
+        rows = (options or {}).get("reset_mask", ...)  # now: Gymnasium takes it out of `options`
+        result = self.env.reset(seed=seed, options=options)
+        self._ended[rows], self._references[rows], self._previous[rows] = False, np.nan, None
+        seeds = [given for given in np.ravel(seed).tolist() if given is not None]
+        if seeds:
+            start_episode(self._policy, seeds[0])
+        return result
+
+    def step(self, actions: Any) -> tuple[Any, Floats, Mask, Mask, dict[str, Any]]:
+        playing = ~self._ended
+        # Before the step, which may move on to other drops. A sequential episode has only one.
+        due = playing & np.isnan(self._references) if self._sequential else playing
+        references, outcomes = self._play_baseline(due)
+        observations, rewards, terminated, truncated, info = self.env.step(actions)
+        if not isinstance(info, dict):
+            raise ValueError("apply RelativeReward before a wrapper that turns infos into a list")
+        over = terminated | truncated
+        subtracted = np.where(terminated if self._sequential else playing, references, 0.0)
+        self._references, self._previous = references, outcomes
+        self._references[over], self._previous[over] = np.nan, None
+
+        columns = {"absolute_reward": rewards, "baseline_reward": subtracted}
+        if self._inner.autoreset_mode is AutoresetMode.SAME_STEP:
+            info = info | _info_columns(columns, ~over)
+            if over.any():
+                info["final_info"] = info["final_info"] | _info_columns(columns, over)
+        else:
+            info, self._ended = info | _info_columns(columns, playing), over
+        return observations, rewards - subtracted, terminated, truncated, info
+
+    def _play_baseline(self, due: Mask) -> tuple[Floats, NDArray[np.object_]]:
+        """`_references` and `_previous` for the current drops, anew at least where `due`."""
+        references, outcomes = self._references.copy(), self._previous.copy()
+        if not due.any():
+            return references, outcomes
+        if self._native:
+            return batch_baseline(self._inner, self._policy, self._parameters), outcomes
+        singles, rows = self._singles(), np.flatnonzero(due)
+        if self._policy is None:
+            references[rows] = [upper_bound(singles[row], **self._parameters) for row in rows]
+            return references, outcomes
+        seen = [env.observe_after(last) for env, last in zip(singles, outcomes, strict=True)]
+        actions = self._policy({key: np.stack([one[key] for one in seen]) for key in seen[0]})
+        for row in rows:
+            references[row], outcomes[row] = _score(singles[row], actions[row], seen[row])
+        return references, outcomes
+
+    def _singles(self) -> list[RadioEnv]:
+        """The environments in one of Gymnasium's vectors; from worker processes, copies."""
+        ready = isinstance(self._inner, SyncVectorEnv | AsyncVectorEnv)
+        return [_ours(env) for env in (self._inner.get_attr("unwrapped") if ready else [self.env])]
+
+
+def batch_baseline(
+    envs: MmWaveUAVectorEnv, policy: Callable[..., Any] | None, parameters: Mapping[str, Any]
+) -> Floats:
+    """(num_envs,) what `policy` earns on the current drops; without one, their bounds."""
+    if policy is None:
+        return upper_bound(envs, **parameters)
+    envs._require_reset()
+    observations = envs._batch.blank_observations()
+    envs._batch.observe_into(observations, slice(None))
+    return envs.score_actions(policy(observations))[0]
+
+
+def _info_columns(columns: Mapping[str, Floats], rows: Mask) -> dict[str, Any]:
+    """Entries for `rows`, in the layout of a vector environment's info."""
+    entries: dict[str, Any] = {}
+    for name, values in columns.items() if rows.any() else ():
+        entries[name], entries[f"_{name}"] = np.where(rows, values, 0.0), rows.copy()
+    return entries
