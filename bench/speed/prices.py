@@ -37,7 +37,7 @@ def prices_quality() -> Iterator[Result]:
         reward = envs.step(make_policy("prices", envs)(observations))[1].mean()
         yield Result(
             f"{name}: `prices` bound and action, against the MILP's bound",
-            f"{bound / exact - 1:+.2%} and {reward / exact - 1:+.2%}",
+            f"{bound / exact - 1:+z.2%} and {reward / exact - 1:+z.2%}",
             f"{drops} drops",
         )
 

@@ -70,7 +70,7 @@ def put(market: Market, ledger: Ledger, place: Index, take: float, owns: bool) -
         totals.notes += 1
         link.noted = 1
     more, before = take - link.take, beam.free * beam.rate
-    link.take = take
+    link.take, beam.next_rate = take, -1.0
     beam.free -= more * link.time
     user.lack -= more * link.supply
     if owns:

@@ -49,6 +49,7 @@ BEAM = np.dtype(
         # In the current association:
         ("free", "f8"),  # the time that no link takes
         ("rate", "f8"),  # the owner's
+        ("next_rate", "f8"),  # that of the link next in line to own it; negative if not known
         ("owner", "u4"),  # the link that gets the free time, or NOBODY
         ("links", "u4"),
     ],

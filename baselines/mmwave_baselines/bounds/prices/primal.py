@@ -144,12 +144,14 @@ def _loss(market: Market, ledger: Ledger, place: Index) -> float:
     beam = market.beams[link.beam]
     loss = link.take * link.supply * (market.penalty - _unit_cost(market, link))
     if beam.owner == place:
-        next_rate = 0.0
-        for other in range(beam.first, beam.last):
-            heir = market.links[other]
-            if heir.rate > next_rate and other != place and user_has_room(market, ledger, heir):
-                next_rate = heir.rate
-        loss += (beam.free + link.take * link.time) * (link.rate - next_rate)
+        # Kept until the beam changes. It may go stale, but `_replan` undoes what does not pay.
+        if beam.next_rate < 0:
+            beam.next_rate = 0.0
+            for other in range(beam.first, beam.last):
+                heir = market.links[other]
+                if other != place and user_has_room(market, ledger, heir):
+                    beam.next_rate = max(beam.next_rate, heir.rate)
+        loss += (beam.free + link.take * link.time) * (link.rate - beam.next_rate)
     return loss
 
 
