@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmwave_baselines.bounds.prices.market import NOBODY, Indices, Market, Row, Table
+from mmwave_baselines.bounds.prices.market import NOBODY, Indices, Market, Row, Table, row_type
 from mmwave_gym.kernels.jit import allocating_stage, inline, stage
 from mmwave_gym.typing import Floats, Floats32, Index
 
 # Links get this much more time than they need, so that rounding leaves nobody just short.
 _SPARE = 1 + 1e-5
 
-_NOTE = np.dtype([("take", "f8"), ("place", "u4"), ("owned", "?")], align=True)
-_TOTALS = np.dtype([("value", "f8"), ("notes", "i8")])
+_NOTE = row_type(("taken", "f8"), ("place", "u4"), ("owned", "?"))
+_TOTALS = row_type(("value", "f8"), ("notes", "i8"))
 
 
 class Ledger(NamedTuple):
@@ -36,7 +36,7 @@ def new_ledger(market: Market) -> Ledger:
 @stage
 def clear(market: Market, ledger: Ledger) -> None:
     for link in market.links:
-        link.take = link.on = link.noted = 0
+        link.taken = link.on = link.noted = 0
     for beam in market.beams:
         beam.free, beam.rate, beam.owner, beam.links = 1.0, 0.0, NOBODY, 0
     for user in market.users:
@@ -66,11 +66,11 @@ def put(market: Market, ledger: Ledger, place: Index, take: float, owns: bool) -
     beam, user = market.beams[link.beam], market.users[link.user]
     if not link.noted:
         note = ledger.notes[totals.notes]
-        note.place, note.take, note.owned = place, link.take, beam.owner == place
+        note.place, note.taken, note.owned = place, link.taken, beam.owner == place
         totals.notes += 1
         link.noted = 1
-    more, before = take - link.take, beam.free * beam.rate
-    link.take, beam.next_rate = take, -1.0
+    more, before = take - link.taken, beam.free * beam.rate
+    link.taken, beam.next_rate = take, -1.0
     beam.free -= more * link.time
     user.lack -= more * link.supply
     if owns:
@@ -112,7 +112,7 @@ def undo(market: Market, ledger: Ledger) -> None:
     for note in notes:
         put(market, ledger, note.place, 0.0, False)
     for note in notes:
-        put(market, ledger, note.place, note.take, note.owned)
+        put(market, ledger, note.place, note.taken, note.owned)
 
 
 @stage
@@ -121,7 +121,7 @@ def tell_neighbours(market: Market, ledger: Ledger) -> None:
     links, beams = market.links, market.beams
     for note in ledger.notes[: ledger.totals[0].notes]:
         link = links[note.place]
-        if link.take != note.take or note.owned != (beams[link.beam].owner == note.place):
+        if link.taken != note.taken or note.owned != (beams[link.beam].owner == note.place):
             user = market.users[link.user]
             for index in range(user.first, user.last):
                 market.stations[beams[links[market.by_user[index]].beam].bs].stale = 1
@@ -134,7 +134,7 @@ def write_shares(market: Market, shares: Floats32) -> None:
     for beam in market.beams:
         total = 0.0
         for place in range(beam.first, beam.last):
-            wanted[place] = _SPARE * market.links[place].take * market.links[place].time
+            wanted[place] = _SPARE * market.links[place].taken * market.links[place].time
             total += wanted[place]
         if total < 1 and beam.owner != NOBODY:
             wanted[beam.owner] += 1 - total

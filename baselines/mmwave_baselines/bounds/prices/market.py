@@ -11,70 +11,64 @@ from numpy.typing import NDArray
 from mmwave_gym.kernels.jit import allocating_stage
 from mmwave_gym.typing import Floats, Ints
 
-Table = Any  # a structured array: compiled code reads the fields of its rows as attributes
+Table = Any  # a structured array: see `row_type`
 Row = Any
 Indices = NDArray[np.uint32]
 
 NOBODY = np.uint32(2**32 - 1)
 
-LINK = np.dtype(
-    [
-        ("rate", "f8"),  # the worth of its rate with all of the beam's time
-        ("time", "f8"),  # the share that satisfies its user; 1 if none does
-        ("supply", "f8"),  # the satisfaction that `time` gives
-        ("bonus", "f8"),  # what its BS earns for `supply`, less what it pays for the link
-        ("need_row", "u4"),  # its three prices: of satisfaction,
-        ("count_row", "u4"),  # of one of the user's connections,
-        ("lobe_row", "u4"),  # and of the user beam
-        ("user", "u4"),
-        ("beam", "u4"),
-        ("lobe", "u4"),  # its user beam: where the first link in that stands in `by_user`
-        # In the current association:
-        ("take", "f8"),  # the part of `time` that it has
-        ("next", "u4"),  # another link of its user that is on, or NOBODY
-        ("on", "u1"),
-        ("noted", "u1"),  # the ledger can restore it
-    ],
-    align=True,
+
+def row_type(*fields: tuple[str, str]) -> np.dtype[Any]:
+    """The type of a table. With `np.record`, fields are attributes in uncompiled code too."""
+    return np.dtype((np.record, np.dtype(list(fields), align=True)))
+
+
+LINK = row_type(
+    ("rate", "f8"),  # the worth of its rate with all of the beam's time
+    ("time", "f8"),  # the share that satisfies its user; 1 if none does
+    ("supply", "f8"),  # the satisfaction that `time` gives
+    ("bonus", "f8"),  # what its BS earns for `supply`, less what it pays for the link
+    ("need_row", "u4"),  # its three prices: of satisfaction,
+    ("count_row", "u4"),  # of one of the user's connections,
+    ("lobe_row", "u4"),  # and of the user beam
+    ("user", "u4"),
+    ("beam", "u4"),
+    ("lobe", "u4"),  # its user beam: where the first link in that stands in `by_user`
+    # In the current association:
+    ("taken", "f8"),  # the part of `time` that it has
+    ("next", "u4"),  # another link of its user that is on, or NOBODY
+    ("on", "u1"),
+    ("noted", "u1"),  # the ledger can restore it
 )
-BEAM = np.dtype(
-    [
-        ("worth", "f8"),  # under the links' bonuses, like the next three
-        ("price", "f8"),  # of its time
-        ("margin", "f8"),  # the part of their request that links at that price get
-        ("bidder", "u4"),  # the link that gets the spare time, or NOBODY if there is none
-        ("first", "u4"),  # its links
-        ("last", "u4"),
-        ("bs", "u4"),
-        # In the current association:
-        ("free", "f8"),  # the time that no link takes
-        ("rate", "f8"),  # the owner's
-        ("next_rate", "f8"),  # that of the link next in line to own it; negative if not known
-        ("owner", "u4"),  # the link that gets the free time, or NOBODY
-        ("links", "u4"),
-    ],
-    align=True,
+BEAM = row_type(
+    ("worth", "f8"),  # under the links' bonuses, like the next three
+    ("price", "f8"),  # of its time
+    ("margin", "f8"),  # the part of their request that links at that price get
+    ("bidder", "u4"),  # the link that gets the spare time, or NOBODY if there is none
+    ("first", "u4"),  # its links
+    ("last", "u4"),
+    ("bs", "u4"),
+    # In the current association:
+    ("free", "f8"),  # the time that no link takes
+    ("rate", "f8"),  # the owner's
+    ("next_rate", "f8"),  # that of the link next in line to own it; negative if not known
+    ("owner", "u4"),  # the link that gets the free time, or NOBODY
+    ("links", "u4"),
 )
-USER = np.dtype(
-    [
-        ("first", "u4"),  # its part of `by_user`
-        ("last", "u4"),
-        # In the current association:
-        ("lack", "f8"),  # of satisfaction
-        ("links", "u4"),
-        ("latest", "u4"),  # where the chain through `next` starts
-    ],
-    align=True,
+USER = row_type(
+    ("first", "u4"),  # its part of `by_user`
+    ("last", "u4"),
+    # In the current association:
+    ("lack", "f8"),  # of satisfaction
+    ("links", "u4"),
+    ("latest", "u4"),  # where the chain through `next` starts
 )
-STATION = np.dtype(
-    [
-        ("first", "u4"),  # its beams, and their part of `ranking`
-        ("last", "u4"),
-        # In the current association:
-        ("open", "u4"),  # beams
-        ("stale", "u4"),  # one of its users has moved since it last planned
-    ],
-    align=True,
+STATION = row_type(
+    ("first", "u4"),  # its beams, and their part of `ranking`
+    ("last", "u4"),
+    # In the current association:
+    ("open", "u4"),  # beams
+    ("stale", "u4"),  # one of its users has moved since it last planned
 )
 
 

@@ -101,8 +101,8 @@ def _grant(market: Market, ledger: Ledger, place: Index) -> None:
     while following != NOBODY and room * link.supply - user.lack > _TINY:
         other, rival = following, market.links[following]
         following = rival.next
-        if rival.take > 0 and _unit_cost(market, rival) > cost:
-            take = rival.take - (room * link.supply - user.lack) / rival.supply
+        if rival.taken > 0 and _unit_cost(market, rival) > cost:
+            take = rival.taken - (room * link.supply - user.lack) / rival.supply
             owns = market.beams[rival.beam].owner == other
             put(market, ledger, other, take if take > _TINY else 0.0, owns)
     _join(market, ledger, place)
@@ -121,7 +121,7 @@ def _offer(market: Market, ledger: Ledger, link: Row) -> tuple[float, np.uint32]
             other, rival = following, market.links[following]
             following = rival.next
             if holder == NOBODY or holder == other:  # noqa: SIM109
-                lacking = user.lack + rival.take * rival.supply
+                lacking = user.lack + rival.taken * rival.supply
                 net = penalty * min(lacking, link.supply) - _loss(market, ledger, other)
                 if displaced == NOBODY or net > bonus:
                     bonus, lack, displaced = net, lacking, other
@@ -131,7 +131,7 @@ def _offer(market: Market, ledger: Ledger, link: Row) -> tuple[float, np.uint32]
         other, rival = following, market.links[following]
         following = rival.next
         if other != displaced:
-            moved = min(rest, rival.take * rival.supply)
+            moved = min(rest, rival.taken * rival.supply)
             bonus += moved * _unit_cost(market, rival)
             rest -= moved
     return bonus, displaced
@@ -142,7 +142,7 @@ def _loss(market: Market, ledger: Ledger, place: Index) -> float:
     """What turning a link off loses, if the fastest link that can do so then owns its beam."""
     link = market.links[place]
     beam = market.beams[link.beam]
-    loss = link.take * link.supply * (market.penalty - _unit_cost(market, link))
+    loss = link.taken * link.supply * (market.penalty - _unit_cost(market, link))
     if beam.owner == place:
         # Kept until the beam changes. It may go stale, but `_replan` undoes what does not pay.
         if beam.next_rate < 0:
@@ -151,7 +151,7 @@ def _loss(market: Market, ledger: Ledger, place: Index) -> float:
                 heir = market.links[other]
                 if other != place and user_has_room(market, ledger, heir):
                     beam.next_rate = max(beam.next_rate, heir.rate)
-        loss += (beam.free + link.take * link.time) * (link.rate - beam.next_rate)
+        loss += (beam.free + link.taken * link.time) * (link.rate - beam.next_rate)
     return loss
 
 
@@ -198,7 +198,7 @@ def _more_to_take(market: Market, link: Row) -> float:
     lack, free = market.users[link.user].lack, market.beams[link.beam].free
     if lack <= _TINY:
         return 0.0
-    more = min(1 - link.take, lack / link.supply, free / link.time)
+    more = min(1 - link.taken, lack / link.supply, free / link.time)
     return more if more > _TINY and free > _TINY else 0.0
 
 
@@ -219,6 +219,6 @@ def _join(market: Market, ledger: Ledger, place: Index) -> None:
     link = market.links[place]
     beam = market.beams[link.beam]
     if link.rate > beam.rate and beam.owner != NOBODY:
-        put(market, ledger, beam.owner, market.links[beam.owner].take, False)
+        put(market, ledger, beam.owner, market.links[beam.owner].taken, False)
     owns = beam.owner == place or link.rate > beam.rate
-    put(market, ledger, place, link.take + _more_to_take(market, link), owns)
+    put(market, ledger, place, link.taken + _more_to_take(market, link), owns)
