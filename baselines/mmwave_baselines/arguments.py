@@ -13,13 +13,15 @@ from mmwave_gym.support.errors import unknown_name
 @cache
 def _adapters(function: Callable[..., Any]) -> dict[str, TypeAdapter[Any]]:
     parameters = inspect.signature(function).parameters.values()
-    return {p.name: TypeAdapter(p.annotation) for p in parameters if p.default is not p.empty}
+    is_record = hasattr(function, "_fields")
+    named = (p for p in parameters if is_record or p.kind is p.KEYWORD_ONLY)
+    return {p.name: TypeAdapter(p.annotation) for p in named}
 
 
 def checked(
     function: Callable[..., Any], kind: str, arguments: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """`arguments`, converted to the types of the function's optional parameters."""
+    """`arguments`, as the types of a function's keyword-only parameters, or a record's fields."""
     adapters, values = _adapters(function), {}
     for name, value in arguments.items():
         if name not in adapters:

@@ -17,6 +17,7 @@ from mmwave_baselines.policies.heuristics import (
 )
 from mmwave_baselines.policies.multiagent import LocalPolicy
 from mmwave_baselines.policies.optimal import LpRound, Optimal
+from mmwave_baselines.policies.prices import Prices
 from mmwave_baselines.policies.search import Search
 from mmwave_baselines.policies.sequential import OnlineBeamAlign, OnlineSinrDynamic, OnlineSinrOne
 from mmwave_baselines.policy import Predictor, task_of
@@ -30,6 +31,7 @@ _CENTRAL: Table = _LOCAL | {
     "sinr-1": SinrOne,
     "sinr-dynamic": SinrDynamic,
     "greedy": Greedy,
+    "prices": Prices,
     "lp-round": LpRound,
     "optimal": Optimal,
     "search": Search,

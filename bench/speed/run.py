@@ -5,6 +5,7 @@ import argparse
 import decisions
 import environments
 import interference
+import prices
 
 GROUPS = {
     group.__name__: group
@@ -17,6 +18,10 @@ GROUPS = {
         decisions.jobs,
         interference.interference_gap,
         interference.interference_times,
+        prices.prices_quality,
+        prices.prices_speed,
+        prices.prices_regret,
+        prices.prices_scale,
     )
 }
 

@@ -25,14 +25,14 @@ class Solution:
         shares: (users, BSs) float32 time shares within all limits; a continuous action.
         value: the reward of `shares`; without interference, unless the solve counted that.
         bound: a proven limit on the reward of any action.
-        status: "optimal" if the solver finished, "time_limit" if not.
+        status: "optimal" if the solver finished, "time_limit" or "step_limit" if not.
         solve_s: the time it took.
     """
 
     shares: Floats32
     value: float
     bound: float
-    status: Literal["optimal", "time_limit"]
+    status: Literal["optimal", "time_limit", "step_limit"]
     solve_s: float
 
     @property

@@ -9,6 +9,7 @@ from mmwave_baselines.arguments import checked
 from mmwave_baselines.bounds.base import Bound
 from mmwave_baselines.bounds.interference import Interference
 from mmwave_baselines.bounds.milp import Milp
+from mmwave_baselines.bounds.prices.bound import PriceBound
 from mmwave_baselines.bounds.solvers import SOLVERS, Options
 from mmwave_gym.config import Config
 from mmwave_gym.support.catalog import Catalog
@@ -21,6 +22,7 @@ BOUNDS: Catalog[Bound] = Catalog(
     {
         "milp": Milp(),
         "interference": Interference(),
+        "prices": PriceBound(),
     },
 )
 

@@ -17,9 +17,11 @@ SolverName = Literal["highs", "gurobi"]
 SOLVERS: tuple[str, ...] = get_args(SolverName)
 Seconds = Annotated[float, Field(gt=0)]
 Gap = Annotated[float, Field(ge=0, le=1)]
+Steps = Annotated[int, Field(ge=1, le=100_000)]
 
 DEFAULT_TIME_LIMIT_S = 60.0
 DEFAULT_GAP = 1e-4
+DEFAULT_STEPS = 100
 
 _SMALLEST_GAIN, _LARGEST_GAIN, _LARGEST_ENTRY = 1.0, 1e6, 100.0
 _TOLERANCE = 1e-6  # both solvers' default
@@ -54,6 +56,7 @@ class Options(NamedTuple):
     gap: Gap = DEFAULT_GAP
     relax: bool = False
     interference: bool = False
+    steps: Steps = DEFAULT_STEPS
 
 
 def run(program: Program, options: Options) -> Answer:

@@ -6,6 +6,7 @@ import numpy as np
 
 from mmwave_baselines.bounds.base import Solution
 from mmwave_baselines.bounds.registry import bound_for, solver_options
+from mmwave_gym.envs.base import RadioEnv
 from mmwave_gym.envs.vector import MmWaveUAVectorEnv
 from mmwave_gym.model.drop import Drop
 
@@ -16,11 +17,12 @@ def solve(env: Any, **options: Any) -> Any:
     Args:
         env: an environment after `reset`, or a `Drop`, whose reward is taken to be "objective".
         **options:
-            solver: "highs", "gurobi", or the name of a registered `Bound`.
+            solver: "highs", "gurobi", "prices", or the name of a registered `Bound`.
             relax: solve the linear relaxation and round it. Faster; the bound is slightly higher.
             interference: count interference, for a tighter bound. Default: False.
             time_limit_s: when to stop and return the best solution and bound so far. Default: 60.
             gap: the relative gap at which the solver may stop. Default: 1e-4.
+            steps: the budget of "prices", which has no time limit. Default: 100.
 
     Returns:
         A `Solution`. For MmWaveUA-v0's vector environment, a list with one for each drop.
@@ -42,6 +44,9 @@ def solve(env: Any, **options: Any) -> Any:
         reward: Any = inner._single.reward
         return bound_for(inner.config, reward, chosen).solve_batch(inner._batch, reward, chosen)
     inner = getattr(inner, "central", inner)
+    if isinstance(inner, RadioEnv):  # in place: `inner.drop` would copy every array
+        bound = bound_for(inner.config, reward := inner.reward, chosen)
+        return bound.solve_batch(inner._batch, reward, chosen)[0]
     drop = inner if isinstance(inner, Drop) else getattr(inner, "drop", None)
     if not isinstance(drop, Drop):
         raise ValueError(

@@ -16,7 +16,7 @@ from mmwave_baselines.bounds.solvers import Options
 from mmwave_baselines.policy import task_of
 from mmwave_gym.config import Config
 
-Known = dict[str, tuple[float, float]]  # from `entry_key` to the bound and its relative gap
+Known = dict[str, tuple[float, float, str]]  # from `entry_key` to the bound, its gap and status
 
 
 def bound_key(bound: Bound, config: Config, reward: str, options: Options) -> str | None:
@@ -47,18 +47,16 @@ class BoundCache:
         self._path: Path | None = Path(folder) / "bounds-v2.sqlite"
 
     def load(self, keys: list[str], seeds: range) -> dict[int, Known]:
-        statement = (
-            "SELECT seed, entry, bound, gap FROM bounds WHERE key = ? AND seed BETWEEN ? AND ?"
-        )
+        statement = "SELECT * FROM bounds WHERE key = ? AND seed BETWEEN ? AND ?"
         known: dict[int, Known] = {}
         wanted = [(key, seeds[0], seeds[-1]) for key in keys]
-        for seed, entry, bound, gap in self._execute(statement, wanted):
-            known.setdefault(seed, {})[entry] = bound, gap
+        for _, seed, entry, bound, gap, status in self._execute(statement, wanted):
+            known.setdefault(seed, {})[entry] = bound, gap, status
         return known
 
-    def store(self, solved: list[tuple[str, int, str, float, float]]) -> None:
-        """Each is the key, the seed, the entry key, the bound and its gap."""
-        self._execute("INSERT OR IGNORE INTO bounds VALUES (?, ?, ?, ?, ?)", solved)
+    def store(self, solved: list[tuple[str, int, str, float, float, str]]) -> None:
+        """Each is the key, the seed, the entry key, the bound, its gap and its status."""
+        self._execute("INSERT OR IGNORE INTO bounds VALUES (?, ?, ?, ?, ?, ?)", solved)
 
     def _execute(self, statement: str, arguments: list[Any]) -> list[Any]:
         if self._path is None or not arguments:
@@ -68,7 +66,7 @@ class BoundCache:
             with closing(sqlite3.connect(self._path, timeout=30)) as database, database:
                 database.execute(
                     "CREATE TABLE IF NOT EXISTS bounds "
-                    "(key TEXT, seed INTEGER, entry TEXT, bound REAL, gap REAL, "
+                    "(key TEXT, seed INTEGER, entry TEXT, bound REAL, gap REAL, status TEXT, "
                     "PRIMARY KEY (key, seed, entry))"
                 )
                 return [row for values in arguments for row in database.execute(statement, values)]

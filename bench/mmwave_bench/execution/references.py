@@ -68,7 +68,7 @@ class References:
                 "bound_status": status,
             }
         tighter = [self._solution(solve, env, seed, solved) for solve in self.solves[1:]]
-        stopped = [found.status for found in tighter if found.status != "optimal"]
+        stopped = [found.status for found in tighter if found.status == "time_limit"]
         return {name: saved[name] for name in ("beam_align_reward", "upper_bound", "bound_gap")} | {
             "bound_status": stopped[0] if stopped else saved["bound_status"],
             "best_bound": min([saved["upper_bound"], *(found.bound for found in tighter)]),
@@ -78,9 +78,9 @@ class References:
     def _solution(self, solve: _Solve, env: Any, seed: int, solved: list[Any]) -> EpisodeSolution:
         entry = solve.key and entry_key(solve.key, env, seed)
         if entry in self.known.get(seed, {}):
-            return EpisodeSolution(*self.known[seed][str(entry)], "optimal")
+            return EpisodeSolution(*self.known[seed][str(entry)])
         env.reset(seed=seed)
         found = solve.bound.solve_episode(env, env.unwrapped.reward, solve.options)
-        if entry and found.status == "optimal":
-            solved.append((solve.key, seed, entry, found.bound, found.gap))
+        if entry and found.status != "time_limit":
+            solved.append((solve.key, seed, entry, *found))
         return found

@@ -91,7 +91,7 @@ def _differs(name: str, then: Row, now: Row) -> bool:
         return False
     slack = 0.0
     if name in _BOUNDS:
-        if any(row["bound_status"] != "optimal" for row in (then, now)):
+        if any(row["bound_status"] == "time_limit" for row in (then, now)):
             return False
         slack = (
             DEFAULT_GAP + then["bound_gap"] + now["bound_gap"]
