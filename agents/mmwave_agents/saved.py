@@ -1,5 +1,6 @@
 """Trained networks as policies, and saving and loading them."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,6 +12,9 @@ from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from torch import nn
 
 from mmwave_agents.archive import Arrays, read_archive, write_archive
+from mmwave_agents.distributed.base import DistributedNetwork
+from mmwave_agents.distributed.local import LocalNetwork
+from mmwave_agents.distributed.one_round import OneRoundNetwork
 from mmwave_agents.graph.base import Network
 from mmwave_agents.graph.choices import weights_of
 from mmwave_agents.graph.features import observed_graph
@@ -23,7 +27,13 @@ from mmwave_gym.spaces import Observation
 from mmwave_gym.typing import Floats32
 
 AGENT_FILE = "agent.npz"
-PRETRAINED = Path(__file__).parent / "weights" / "pretrained.npz"
+SHIPPED = {path.stem: path for path in sorted((Path(__file__).parent / "weights").glob("*.npz"))}
+PRETRAINED = SHIPPED["pretrained"]
+# Like the sequential MLP, these read no graph.
+DISTRIBUTED: dict[str, Callable[[int, int], nn.Module]] = {
+    "local": LocalNetwork,
+    "one-round": OneRoundNetwork,
+}
 
 Width = Annotated[int, Field(ge=1, le=1024)]
 Layers = Annotated[int, Field(ge=1, le=32)]
@@ -42,6 +52,8 @@ class Architecture(BaseModel):
         return "link" if self.kind == SEQUENTIAL_MLP else "association"
 
     def build(self) -> nn.Module:
+        if self.kind in DISTRIBUTED:
+            return DISTRIBUTED[self.kind](self.width, self.layers)
         if self.kind != SEQUENTIAL_MLP:
             return build_network(self.kind, self.width, self.layers)
         sites = self.num_bs or 1
@@ -79,6 +91,8 @@ class SequentialAgent(Predictor):
 
 
 def agent_for(env: Any, network: nn.Module) -> Predictor:
+    if isinstance(network, DistributedNetwork):
+        return network.agent(env)
     return GraphAgent(env, network) if isinstance(network, Network) else SequentialAgent(network)
 
 
@@ -115,12 +129,18 @@ def save_agent(model: Any, path: str | Path) -> None:
 
 
 def agent_path(source: str | Path) -> Path:
-    path = PRETRAINED if source == "pretrained" else Path(source).expanduser()
+    path = (
+        SHIPPED[source]
+        if isinstance(source, str) and source in SHIPPED
+        else Path(source).expanduser()
+    )
     return path / AGENT_FILE if path.is_dir() else path
 
 
 def load_agent(source: str | Path, env: Any) -> Predictor:
-    """A policy for `env` from "pretrained", an agent file, or the folder of a training run.
+    """A policy for `env` from a shipped agent's name, an agent file, or a training run's folder.
+
+    We ship "pretrained", "pretrained-v2", "pretrained-local" and "pretrained-one-round".
 
     Returns:
         A policy like those of `make_policy`. Loading runs no code from the file.
@@ -141,7 +161,7 @@ def load_agent(source: str | Path, env: Any) -> Predictor:
         architecture = Architecture.model_validate(header.get("architecture"))
     except ValidationError as error:
         raise ValueError(f"{path} is damaged: its header has no valid architecture") from error
-    if architecture.kind not in (SEQUENTIAL_MLP, *NETWORKS.entries):
+    if architecture.kind not in (SEQUENTIAL_MLP, *DISTRIBUTED, *NETWORKS.entries):
         raise ValueError(
             f"{path} uses the network {architecture.kind!r:.60}: call register_network with its "
             "class first"

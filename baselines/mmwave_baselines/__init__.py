@@ -4,6 +4,7 @@ from mmwave_baselines.bounds.base import Bound, Solution
 from mmwave_baselines.bounds.registry import register_bound
 from mmwave_baselines.bounds.solving import solve, upper_bound
 from mmwave_baselines.calibration import calibrate_threshold
+from mmwave_baselines.distributed import LocalPolicy, OneRoundPolicy, Requests
 from mmwave_baselines.mohho.association import Front, mohho_power_control
 from mmwave_baselines.policy import Policy
 from mmwave_baselines.registry import make_policy, policy_names
@@ -13,8 +14,11 @@ from mmwave_gym.support.errors import SolverError
 __all__ = [
     "Bound",
     "Front",
+    "LocalPolicy",
+    "OneRoundPolicy",
     "Policy",
     "RelativeReward",
+    "Requests",
     "Solution",
     "SolverError",
     "calibrate_threshold",

@@ -1,7 +1,7 @@
 """What every policy offers: `policy(observation)` and Stable-Baselines3's `predict`."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,10 @@ from mmwave_gym.model.actions import SingleActions, actions_for
 from mmwave_gym.registry import STATIC, TASKS
 from mmwave_gym.spaces import Observation, as_batch, check_observation
 from mmwave_gym.tasks import Task
+
+Information = Literal["local", "one-round", "central"]
+
+_SEE_ALL = ("__call__", "predict", "weights", "_encode", "_requests")
 
 
 def env_attribute(env: Any, name: str) -> Any:
@@ -45,8 +49,32 @@ def start_episode(policy: Any, seed: int) -> None:
         policy.seed(seed)
 
 
+def information_of(policy: Any) -> Information:
+    return type(policy).information if isinstance(policy, Predictor) else "central"
+
+
+def _is_ours(definition: type) -> bool:
+    return definition.__module__.startswith(("mmwave_baselines.", "mmwave_agents."))
+
+
 class Predictor(ABC):
-    """Anything that maps observations, single or batched, to actions."""
+    """Anything that maps observations, single or batched, to actions.
+
+    Attributes:
+        information: what a decision uses: "local", "one-round" or "central". A class from outside
+            this project is central, unless it decides through `LocalPolicy` or `OneRoundPolicy`.
+    """
+
+    information: Information = "central"
+
+    def __init_subclass__(cls) -> None:
+        if not _is_ours(cls):
+            # Ours keep their class only while all that sees the whole observation is ours too.
+            seeing = [
+                next((c for c in cls.__mro__ if name in vars(c)), Predictor) for name in _SEE_ALL
+            ]
+            base = next(c for c in cls.__mro__ if _is_ours(c) and issubclass(c, Predictor))
+            cls.information = base.information if all(map(_is_ours, seeing)) else "central"
 
     @abstractmethod
     def __call__(self, observation: Any) -> Any: ...

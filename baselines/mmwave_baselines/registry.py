@@ -15,7 +15,8 @@ from mmwave_baselines.policies.heuristics import (
     SinrDynamic,
     SinrOne,
 )
-from mmwave_baselines.policies.multiagent import LocalPolicy
+from mmwave_baselines.policies.multiagent import AgentPolicy
+from mmwave_baselines.policies.one_round import OneRound
 from mmwave_baselines.policies.optimal import LpRound, Optimal
 from mmwave_baselines.policies.prices import Prices
 from mmwave_baselines.policies.search import Search
@@ -25,11 +26,15 @@ from mmwave_gym.support.errors import unknown_name
 
 Table = dict[str, Callable[..., Any]]
 
+# Named here too, so that telling them from a typo needs no torch.
+SHIPPED_AGENTS = ("pretrained", "pretrained-v2", "pretrained-local", "pretrained-one-round")
+
 _LOCAL: Table = {"beam-align": BeamAlign, "request-all": RequestAll, "random": Random}
 _CENTRAL: Table = _LOCAL | {
     "beam-align-hysteresis": BeamAlignHysteresis,
     "sinr-1": SinrOne,
     "sinr-dynamic": SinrDynamic,
+    "one-round": OneRound,
     "greedy": Greedy,
     "prices": Prices,
     "lp-round": LpRound,
@@ -80,10 +85,8 @@ def make_policy(name: str, env: Any, /, **parameters: Any) -> Predictor:
             raise ValueError(
                 f"policy {name!r} does not run on this environment, only {', '.join(table)} do"
             )
-        if name == "pretrained":
-            raise ValueError(
-                'load the shipped agent with mmwave_agents.load_agent("pretrained", env)'
-            )
+        if name in SHIPPED_AGENTS:
+            raise ValueError(f'load the shipped agent with mmwave_agents.load_agent("{name}", env)')
         raise unknown_name("policy", name, table)
     policy = table[name](env, **checked(table[name], f"{name} parameter", parameters))
-    return LocalPolicy(policy) if table is _LOCAL else policy
+    return AgentPolicy(policy) if table is _LOCAL else policy

@@ -43,6 +43,7 @@ def run_plan(plan: Plan, workers: Workers, out: Path | None, progress: bool) -> 
                 references.part(part),
                 limit,
                 plan.reward,
+                plan.information,
             )
             for part in chunks(plan.first_seed, plan.drops, 1 if task.slotted else _DROPS_PER_JOB)
         ]

@@ -9,6 +9,7 @@ from typing import Any
 
 from mmwave_baselines.bounds import registry
 from mmwave_baselines.bounds.solvers import Options
+from mmwave_baselines.policy import information_of
 from mmwave_bench.contenders.naming import Contender, contenders_of
 from mmwave_bench.execution.playing import users_code
 from mmwave_bench.execution.references import References
@@ -33,6 +34,7 @@ class Plan:
     drops: int
     solver_options: Options
     contenders: list[Contender]
+    information: Mapping[str, str]  # for each contender
     scenarios: dict[str, Config]
     references: dict[str, References]  # for each scenario
     decision_limit_s: float | None
@@ -119,8 +121,10 @@ def make_plan(
         contenders = contenders_of(named, allow_pickle)
         rows = drops * len(scenarios) * len(contenders)
         check_limit(rows, MAX_ROWS, "drops × scenarios × policies is {}", "lower drops")
-        for contender, network in product(contenders, scenarios.values()):
-            contender.build(env_id, network, reward)
+        information = {
+            contender.label: information_of(contender.build(env_id, network, reward)[1])
+            for contender, network in product(contenders, scenarios.values())
+        }
     return Plan(
         env_id,
         reward,
@@ -129,6 +133,7 @@ def make_plan(
         drops,
         options,
         contenders,
+        information,
         scenarios,
         references,
         decision_limit_s and float(decision_limit_s),

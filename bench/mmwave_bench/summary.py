@@ -24,7 +24,16 @@ _STATISTICS: dict[str, Callable[..., Any]] = {
     "difference_from_beam_align": lambda reward, base, *_: reward - base,
     "gain_over_beam_align": lambda reward, base, *_: (reward - base) / abs(base),
 }
-_NOT_AVERAGED = {"scenario", "seed", "policy", "error", "reward", "bound_gap", "bound_status"}
+_NOT_AVERAGED = {
+    "scenario",
+    "seed",
+    "policy",
+    "information",
+    "error",
+    "reward",
+    "bound_gap",
+    "bound_status",
+}
 _SEEDS_NAMED = 5
 
 
@@ -36,16 +45,14 @@ def summarize(results: pd.DataFrame) -> pd.DataFrame:
         failed on any drop of a scenario has NaN there: its other drops may be the easy ones.
     """
     rows = []
-    if "best_bound" not in results:  # saved before there was one
-        results = results.assign(best_bound=np.nan)
+    newer: dict[str, Any] = {"information": "", "best_bound": np.nan}  # than release 0.1
+    results = results.assign(
+        **{name: blank for name, blank in newer.items() if name not in results}
+    )
     for (scenario, policy), drops in results.groupby(["scenario", "policy"], sort=False):
         failed = int((drops["error"].fillna("") != "").sum())
-        row = {
-            "scenario": scenario,
-            "policy": policy,
-            "drops": len(drops) - failed,
-            "failed": failed,
-        }
+        row = {"scenario": scenario, "policy": policy, "information": drops["information"].iloc[0]}
+        row |= {"drops": len(drops) - failed, "failed": failed}
         played = drops[:0] if failed else drops
         bootstrap = Bootstrap(played["reward"], *(played[name] for name in _REFERENCES))
         for name, statistic in _STATISTICS.items():

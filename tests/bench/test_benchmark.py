@@ -154,7 +154,7 @@ def test_failing_on_hard_drops_improves_no_figure(cli, format_name):
     assert flattering > summary["upper_bound"] == pytest.approx(drops["upper_bound"].mean())
     assert f"{flattering:.3f}"[:4] not in printed + Path("out/report.html").read_text("utf-8")
     own = [name for name in summary.dropna().index if "bound" not in name]
-    assert own == ["scenario", "policy", "drops", "failed", "beam_align_reward"]
+    assert own == ["scenario", "policy", "information", "drops", "failed", "beam_align_reward"]
 
 
 @pytest.mark.usefixtures("mine")

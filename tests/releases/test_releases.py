@@ -143,6 +143,7 @@ def test_a_comparison_resumes(expected, cli, out):
     assert cli(*expected["commands"]["results"].split(), "--out", out).code == 0
     found = load_results(out)
     assert_frame_equal(found[whole.columns], whole, rtol=2e-4, atol=1e-4)
+    assert list(found["information"][:3]) == ["central", "local", "central"]
     assert (found["best_bound"] <= found["upper_bound"]).all()
     assert_frame_equal(found[saved.columns][: len(saved)], saved, check_exact=True)
 

@@ -1,9 +1,11 @@
 """Networks by name. Saved agents store the name, so that loading one never imports anything."""
 
 from functools import partial
+from typing import get_args
 
 from mmwave_agents.graph.base import Network
 from mmwave_agents.graph.message_passing import GraphNetwork
+from mmwave_baselines.policy import Information
 from mmwave_gym.support.catalog import Catalog
 
 DEFAULT_NETWORK = "graph"
@@ -22,7 +24,7 @@ def register_network(name: str, network: type[Network]) -> None:
     """
     if not (isinstance(network, type) and issubclass(network, Network)):
         raise ValueError(f"expected a subclass of Network, got {network!r:.60}")
-    if name == SEQUENTIAL_MLP:
+    if name in (SEQUENTIAL_MLP, *get_args(Information)):
         raise ValueError(f"the network {name!r} is built in: choose another name")
     NETWORKS.add(name, network, partial(register_network, name, network))
 

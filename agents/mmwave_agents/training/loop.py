@@ -15,8 +15,10 @@ from stable_baselines3.common.utils import set_random_seed
 from torch.utils.tensorboard import SummaryWriter
 
 from mmwave_agents.archive import Arrays, read_archive, write_archive
+from mmwave_agents.distributed.base import DistributedNetwork
 from mmwave_agents.saved import AGENT_FILE, load_weights, weight_arrays, write_agent
 from mmwave_agents.training.curves import save_curves
+from mmwave_agents.training.gradient import Gradient
 from mmwave_agents.training.imitation import Imitation
 from mmwave_agents.training.recipe import Recipe
 from mmwave_agents.training.reinforcement import Reinforcement
@@ -77,7 +79,9 @@ class _Run:
         self.started = time.perf_counter()
         set_random_seed(recipe.stream_seed("weights"))
         self.network = recipe.architecture.build()
-        stages: list[Imitation | Reinforcement] = []
+        stages: list[Imitation | Reinforcement | Gradient] = []
+        if isinstance(self.network, DistributedNetwork):
+            stages.append(Gradient(recipe, self.network))
         if "imitation" in recipe.method:
             stages.append(Imitation(recipe, self.network, folder / "solutions", console.print))
         if "ppo" in recipe.method:

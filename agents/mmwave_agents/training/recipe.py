@@ -8,6 +8,7 @@ from pydantic import Field, ValidationError
 from mmwave_agents.graph.registry import DEFAULT_NETWORK, SEQUENTIAL_MLP
 from mmwave_agents.policy import DEFAULT_LAYERS, DEFAULT_WIDTH
 from mmwave_agents.saved import Architecture, Layers, Width
+from mmwave_baselines.policy import Information
 from mmwave_gym.config import Config, Count
 from mmwave_gym.registry import STATIC, TASKS
 from mmwave_gym.seeds import VALIDATION_SEED
@@ -26,9 +27,10 @@ class Recipe(Settings):
         env_id: the environment.
         config: its network.
         user_counts: to train on in turn, in place of the configuration's.
-        method: "ppo", "imitation" of the MILP, or "imitation+ppo".
+        method: "ppo", "imitation" of the MILP, or "imitation+ppo". A one-round or local agent
+            learns by the "gradient" of the objective, which is then the default.
         seed: decides the initial weights, the training drops and the exploration.
-        steps: PPO's environment steps.
+        steps: the environment steps of PPO or of the gradient method.
         baseline: the policy that PPO's reward is measured against. Not used when sequential.
         drops: MILP solutions to imitate, over all user counts.
         epochs: passes over them.
@@ -36,6 +38,7 @@ class Recipe(Settings):
         layers: rounds of message passing, or hidden layers of the sequential MLP.
         validation_drops: drops, or slots under mobility, for each point of the learning curve.
         network: the name of a registered `Network`; by default, ours.
+        information: what the agent's decisions may use: "central", "one-round" or "local".
 
     Raises:
         ValueError: for an unknown field or a bad value.
@@ -44,7 +47,7 @@ class Recipe(Settings):
     env_id: str = STATIC
     config: Config = Config()
     user_counts: tuple[Count, ...] = ()
-    method: Literal["ppo", "imitation", "imitation+ppo"] = "ppo"
+    method: Literal["ppo", "imitation", "imitation+ppo", "gradient"] = "ppo"
     seed: Annotated[int, Field(ge=0)] = 0
     steps: Annotated[int, Field(ge=1)] = 1
     baseline: str = "beam-align"
@@ -54,16 +57,23 @@ class Recipe(Settings):
     layers: Layers = DEFAULT_LAYERS
     validation_drops: Count = 100
     network: str | None = None
+    information: Information = "central"
 
     def __init__(self, /, **fields: Any) -> None:
         task = TASKS.find(fields.get("env_id", STATIC))
         for name in fields:
             if name not in Recipe.model_fields:
                 raise unknown_name("recipe field", name, Recipe.model_fields)
+        if fields.get("information", "central") != "central":
+            fields = {"method": "gradient"} | fields
         try:
             super().__init__(**(dict(task.recipe) | {k: plain(k, v) for k, v in fields.items()}))
         except ValidationError as error:
             raise ValueError(explain(error)) from None
+        if (self.information == "central") == (self.method == "gradient"):
+            raise ValueError('method="gradient" goes with information="local" or "one-round"')
+        if self.method == "gradient" and (not task.vector_entry_point or self.network):
+            raise ValueError(f"a {self.information} agent needs a native batch, and our network")
         if task.decision == "link" and self.method != "ppo":
             raise ValueError(f'{self.env_id} trains with method="ppo" only')
         if task.decision == "link" and self.network is not None:
@@ -83,6 +93,8 @@ class Recipe(Settings):
     def architecture(self) -> Architecture:
         """What a saved agent records of its network."""
         size = {"width": self.width, "layers": self.layers}
+        if self.information != "central":
+            return Architecture(kind=self.information, **size)
         if self.task.decision == "link":
             return Architecture(kind=SEQUENTIAL_MLP, num_bs=self.config.num_bs, **size)
         return Architecture(kind=self.network or DEFAULT_NETWORK, **size)

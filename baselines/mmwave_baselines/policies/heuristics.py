@@ -8,7 +8,7 @@ from pydantic import Field, NonNegativeInt
 
 from mmwave_baselines.planning.admission import admitted
 from mmwave_baselines.planning.greedy import greedy_shares
-from mmwave_baselines.policy import Policy
+from mmwave_baselines.policy import Information, Policy
 from mmwave_gym.config import Config, NonNegative
 from mmwave_gym.spaces import Observation
 from mmwave_gym.typing import Floats32
@@ -33,12 +33,16 @@ def _strong(config: Config, observations: Observation) -> NDArray[np.bool_]:
 class RequestAll(Policy):
     """Request every eligible link."""
 
+    information = "local"
+
     def weights(self, observations: Observation) -> NDArray[Any]:
         return observations["action_mask"] > 0
 
 
 class Random(Policy):
     """Request each eligible link with probability 1/2."""
+
+    information = "local"
 
     def __init__(self, env: Any, *, seed: NonNegativeInt = 0) -> None:
         super().__init__(env, seed)
@@ -51,6 +55,8 @@ class Random(Policy):
 class BeamAlign(Policy):
     """Request every strong link that lies within `threshold_deg` of its BS beam's boresight."""
 
+    information: Information = "local"
+
     def __init__(self, env: Any, *, threshold_deg: Threshold | None = None) -> None:
         super().__init__(env)
         self.threshold_deg = threshold_deg or default_threshold_deg(self.config)
@@ -62,6 +68,8 @@ class BeamAlign(Policy):
 
 class BeamAlignHysteresis(BeamAlign):
     """BEAM-ALIGN in which a current link gets a wider threshold and a head start in admission."""
+
+    information = "central"  # it runs the admission itself, across all BSs
 
     def __init__(
         self,

@@ -9,8 +9,10 @@ from mmwave_gym.model.actions import BinaryActions, SingleActions
 from mmwave_gym.spaces import Observation
 
 
-class LocalPolicy(Predictor):
+class AgentPolicy(Predictor):
     """Apply a rule that treats each user alone to a single user's observation."""
+
+    information = "local"
 
     def __init__(self, rule: Policy) -> None:
         self.rule = rule
@@ -22,3 +24,6 @@ class LocalPolicy(Predictor):
         if isinstance(rule._actions, SingleActions):
             return rule._encode(weights, row)[()]
         return weights.astype(np.int8 if isinstance(rule._actions, BinaryActions) else np.float32)
+
+
+LocalPolicy = AgentPolicy  # its name in pickles of release 0.1

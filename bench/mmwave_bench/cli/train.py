@@ -21,12 +21,14 @@ def train(
     ] = Path("runs/agent"),
     env: options.EnvId = STATIC,
     seed: Annotated[int, Option(min=0, help="Decides weights, drops and exploration.")] = 0,
+    information: Annotated[
+        str | None, _recipe("What decisions use: central (default), one-round or local.", "CLASS")
+    ] = None,
     method: Annotated[
-        str | None, _recipe("ppo (default), imitation or imitation+ppo.", "NAME")
+        str | None,
+        _recipe("ppo (default), imitation or imitation+ppo; gradient if not central.", "NAME"),
     ] = None,
-    steps: Annotated[
-        int | None, _recipe("PPO's environment steps. The default suits --env.")
-    ] = None,
+    steps: Annotated[int | None, _recipe("Environment steps. The default suits --env.")] = None,
     baseline: Annotated[
         str | None,
         _recipe(
@@ -50,18 +52,23 @@ def train(
     users: options.Users = None,
     keep_sectors: options.KeepSectors = False,
 ) -> None:
-    """Train an agent by PPO, by imitating the MILP, or both."""
+    """Train an agent by PPO, by imitating the MILP, or by the gradient of the objective."""
     from mmwave_bench.inputs.config_files import parse_values
     from mmwave_gym.config import Config
 
-    unused = {"ppo": drops or epochs, "imitation": steps or baseline}
-    if unused.get(method or "ppo"):
+    unused = {
+        "ppo": drops or epochs,
+        "imitation": steps or baseline,
+        "gradient": drops or epochs or baseline,
+    }
+    if unused.get(method or ("ppo" if information in (None, "central") else "gradient")):
         raise ValueError(
             "--drops and --epochs are for imitation, --steps and --baseline for PPO: "
             "choose the --method that uses them"
         )
     chosen = {
         "config": Config(**options.fields_of(preset, settings, config, sites, users, keep_sectors)),
+        "information": information,
         "method": method,
         "steps": steps,
         "baseline": baseline,

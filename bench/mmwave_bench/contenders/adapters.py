@@ -38,8 +38,8 @@ def adapt(
         target = _Predicting(target, env, parameters)
     elif not callable(target):
         raise ValueError(f"{target!r:.60} is neither a function nor an object with predict")
-    elif parameters or normalise:
-        target = _Calling(target, parameters)
+    elif parameters or normalise or trained.wrapper:
+        target = _Calling(target, parameters)  # central: a wrapper may mix the users' rows
     if normalise:
         target.normalise = normalise
     return env, target

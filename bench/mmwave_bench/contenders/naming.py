@@ -11,7 +11,7 @@ from typing import Any
 
 import gymnasium as gym
 
-from mmwave_baselines.registry import aimed_at, make_policy, policy_names
+from mmwave_baselines.registry import SHIPPED_AGENTS, aimed_at, make_policy, policy_names
 from mmwave_bench.contenders.adapters import adapt, load_pickled_model, load_pickled_statistics
 from mmwave_bench.contenders.digests import file_digest, module_digest, object_digest
 from mmwave_bench.contenders.modules import forget_edited_modules, import_file, import_module
@@ -194,9 +194,9 @@ def _parse(text: str, label: str | None, allow_pickle: bool) -> Contender:
             normalize = str(Path(str(normalize)).expanduser().resolve(strict=True))
         digest = file_digest(path)
         return Contender(label, "pickle", path, "", parameters, digest, wrapper, normalize)
-    if source == "pretrained" or _exists(source) or Path(source).suffix or "/" in source:
+    if source in SHIPPED_AGENTS or _exists(source) or Path(source).suffix or "/" in source:
         from mmwave_agents.saved import agent_path
 
         path = str(agent_path(source).resolve())
         return Contender(label, "agent", path, "", parameters, file_digest(path))
-    raise unknown_name("policy", source, [*policy_names(), "pretrained"])
+    raise unknown_name("policy", source, [*policy_names(), *SHIPPED_AGENTS])

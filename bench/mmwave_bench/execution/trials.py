@@ -1,8 +1,7 @@
 """The unit of work in a comparison: every policy on the same few drops."""
 
-import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import product
 
@@ -20,7 +19,7 @@ from mmwave_gym.config import Config
 class Trial:
     """Without `references`, rows have neither the bounds nor beam-align's reward.
 
-    With `saved`, rows from before there was a best bound, it only adds that.
+    With `saved`, rows from before there were best bounds and classes, it only adds those.
     """
 
     scenario: str
@@ -31,6 +30,7 @@ class Trial:
     references: References | None = None
     time_limit: TimeLimit | None = None
     reward: str = "objective"
+    information: Mapping[str, str] = field(default_factory=dict)
     saved: Sequence[Row] = ()
 
     def is_whole(self, rows: list[Row]) -> bool:
@@ -39,15 +39,14 @@ class Trial:
 
     def completing(self, rows: list[Row]) -> "Trial | None":
         """The job that brings saved rows up to date, if they need one."""
-        lacking = (
-            math.isnan(r.get("best_bound", math.nan)) > math.isnan(r["upper_bound"]) for r in rows
-        )
-        return replace(self, saved=rows) if any(lacking) else None
+        return None if all(row.get("information") for row in rows) else replace(self, saved=rows)
 
     def run(self) -> list[Row]:
         references = self._references()
         if self.saved:
-            return [row | references[row["seed"]] for row in self.saved]
+            return [
+                row | self._class(row["policy"]) | references[row["seed"]] for row in self.saved
+            ]
         rows = []
         with users_code(), long_waits_told() as begin:
             play = self._players()
@@ -55,8 +54,13 @@ class Trial:
                 for index, contender in enumerate(self.contenders):
                     begin(f"policy {contender.label!r} on seed {seed} of {self.scenario}")
                     row = {"scenario": self.scenario, "seed": seed, "policy": contender.label}
-                    rows.append(row | play(index, seed) | references[seed])
+                    rows.append(
+                        row | self._class(contender.label) | play(index, seed) | references[seed]
+                    )
         return rows
+
+    def _class(self, label: str) -> Row:
+        return {"information": self.information[label]} if self.information else {}
 
     def _references(self) -> dict[int, Row]:
         if self.references is None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-TEXT_COLUMNS = ("scenario", "policy", "error")
+TEXT_COLUMNS = ("scenario", "policy", "information", "error")
 # From 3.1 on, pandas reads floats exactly, and warns about the option that asks for it.
 _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 _EXACT_FLOATS: dict[str, Any] = {"float_precision": "round_trip"} if _OLD_PANDAS else {}

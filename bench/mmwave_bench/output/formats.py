@@ -16,7 +16,7 @@ from rich.text import Text
 from mmwave_bench import escaping
 from mmwave_gym.model.rewards import UNITS
 
-_LEFT_ALIGNED = ("scenario", "policy", "quantity")
+_LEFT_ALIGNED = ("scenario", "policy", "information", "quantity")
 _MISSING = "n/a"
 # Heading, column and format. Those that a run does not have are left out.
 _COLUMNS = (
@@ -63,7 +63,7 @@ def displayed(summary: pd.DataFrame) -> pd.DataFrame:
     """A summary's main columns, as text for people."""
     rows = summary.to_dict("records")
     labels = ["scenario", "policy"] if summary["scenario"].nunique() > 1 else ["policy"]
-    table = {label: list(summary[label]) for label in labels}
+    table = {label: list(summary[label]) for label in (*labels, "information")}
     for heading, column, pattern in _COLUMNS:
         if column in summary:
             table[heading] = [_cell(row, column, pattern) for row in rows]

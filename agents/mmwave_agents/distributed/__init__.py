@@ -1,0 +1,1 @@
+"""Agents that decide with local information, or with one round of messages."""
