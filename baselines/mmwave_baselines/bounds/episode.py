@@ -1,0 +1,127 @@
+"""A bound on a whole episode, switching costs included. docs/mobility.md has the proof."""
+
+import copy
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from mmwave_baselines.arguments import checked
+from mmwave_baselines.bounds.base import Bound, EpisodeSolution, Solution
+from mmwave_baselines.bounds.fairness import FAIRNESS, REWARDS, check_reward, solve_for
+from mmwave_baselines.bounds.first_order import descend
+from mmwave_baselines.bounds.formulation import true_problem
+from mmwave_baselines.bounds.slots import ROUNDING, Slots
+from mmwave_baselines.bounds.solvers import DEFAULT_GAP, DEFAULT_TIME_LIMIT_S, Options
+from mmwave_baselines.bounds.utility import Tangents, linear_utility
+from mmwave_gym.envs.mobility import MmWaveUAMobilityEnv
+from mmwave_gym.model.drop import Drop
+from mmwave_gym.spaces import Observation
+from mmwave_gym.typing import Floats
+
+# An episode with more variables is cut into stretches, which keeps the memory under 1 GB.
+_MAX_COLUMNS = 1_000_000
+
+
+def episode_bound(
+    env: Any, *, time_limit_s: float = DEFAULT_TIME_LIMIT_S, gap: float = DEFAULT_GAP
+) -> float:
+    """A mean reward per slot that no policy exceeds, even one that knows the future.
+
+    It counts switching costs, and does not disturb the episode. After `reset` it covers the whole
+    episode. Later it covers the slots that remain, from the links that are then in place.
+
+    Args:
+        env: MmWaveUAMobility-v0, wrapped or not.
+        time_limit_s: when to stop and return the best bound so far.
+        gap: about how far above the relaxation's optimum, relatively, the bound may stay.
+
+    Raises:
+        ValueError: for another environment, a bad option, or a reward without a bound.
+        gymnasium.error.ResetNeeded: before the first reset, or once the episode is over.
+
+    Example:
+        >>> env = gym.make("MmWaveUAMobility-v0", preset="small", episode_slots=1)
+        >>> _ = env.reset(seed=0)
+        >>> episode_bound(env) < upper_bound(env)  # every link is new
+        True
+    """
+    given = {"time_limit_s": time_limit_s, "gap": gap}
+    options = Options(**checked(Options, "solver option", given))
+    if not _is_mobility(env):
+        raise ValueError(
+            f"episode_bound needs a single MmWaveUAMobility-v0, got {env!r:.80}: "
+            "for one drop, use upper_bound"
+        )
+    return Episode().solve_episode(env, check_reward(env.unwrapped.reward), options).bound
+
+
+class Episode(Bound):
+    """Plans MmWaveUAMobility-v0's slots together. Any other drop stands alone, as in the MILP."""
+
+    rewards = REWARDS
+
+    def solve(self, drop: Drop, reward: str, options: Options) -> Solution:
+        return solve_for(reward, true_problem(drop), options._replace(solver="highs"))
+
+    def solve_episode(self, env: Any, reward: str, options: Options) -> EpisodeSolution:
+        if not _is_mobility(env):
+            return super().solve_episode(env, reward, options)
+        started, config, count = time.perf_counter(), env.unwrapped.config, _slots_left(env)
+        bound, estimate, finished = 0.0, 0.0, True
+        slots, crude = Slots(config), 0.0
+        for done, (seen, new_mbps, kept_mbps) in enumerate(_future(env.unwrapped, count), 1):
+            top_mbps = ROUNDING * np.maximum(new_mbps, kept_mbps).sum(axis=1)
+            if reward == FAIRNESS:
+                utility = Tangents(config, top_mbps, per_octave=2).utility()
+            else:
+                utility = linear_utility(config, reward, seen["present"])
+            slots.add(seen, utility, new_mbps, kept_mbps)
+            crude += (alone := utility.value(top_mbps))  # every link with a beam to itself
+            bound += 1e-12 * (abs(alone) + abs(utility.offset))  # more than any sum's rounding
+            if done == count or slots.columns > _MAX_COLUMNS:
+                left_s = started + options.time_limit_s * done / count - time.perf_counter()
+                found = descend(slots.program(), options.gap, left_s)
+                bound, estimate = bound + min(found.bound, crude), estimate + found.estimate
+                finished &= found.finished
+                slots, crude = Slots(config), 0.0
+        gap = abs(bound - estimate) / (max(abs(bound), abs(estimate)) or 1)
+        return EpisodeSolution(bound / count, gap, "optimal" if finished else "time_limit")
+
+
+def _is_mobility(env: Any) -> bool:
+    # Not a subclass either: the proof rests on this one's rules.
+    return type(getattr(env, "unwrapped", env)) is MmWaveUAMobilityEnv
+
+
+def _slots_left(env: Any) -> int:
+    inner = env.unwrapped
+    slots = inner.config.episode_slots
+    while isinstance(env, gym.Wrapper):
+        if isinstance(env, gym.wrappers.TimeLimit):  # a part may earn more than the whole
+            slots = min(slots, env._max_episode_steps)
+        env = env.env
+    if not inner._drawn or inner._slot >= slots:
+        raise gym.error.ResetNeeded("no episode is under way: call env.reset() first")
+    return slots - inner._slot
+
+
+def _future(env: MmWaveUAMobilityEnv, count: int) -> Iterator[tuple[Observation, Floats, Floats]]:
+    """For each coming slot, its observation and its links' true rates when new and when kept."""
+    # A channel does not depend on past calls, and a user's may be large or impossible to copy.
+    channel = env._storage.channel
+    env = copy.deepcopy(env, {id(channel): channel})
+    env.render_mode = None
+    # What is kept in the coming slot is settled already.
+    new = kept = env.observe_after(env.outcome)
+    for _ in range(count):
+        rate_mbps, eligible = true_problem(env.drop).rate_mbps, new["action_mask"]
+        yield new, rate_mbps * new["airtime"], rate_mbps * kept["airtime"]
+        env.step(np.zeros(env.actions.shape))
+        assert env.outcome is not None
+        # The environment's own rule says what a switch costs, and whose row a newcomer took.
+        new = env.observe_after(None)
+        kept = env.observe_after(replace(env.outcome, shares=eligible.astype(np.float32)))
