@@ -56,7 +56,7 @@ _BUILT_IN = (
         policies=(*_CENTRAL, "beam-align-hysteresis"),
         pictured=("beam-align", "beam-align-hysteresis"),
         episodes=10,
-        bounds=("interference",),
+        bounds=("interference", "episode"),
         recipe={"steps": 60_000},
         ppo=_ONE_PASS | {"num_envs": 16, "n_steps": 8, "gamma": 0.5},
     ),

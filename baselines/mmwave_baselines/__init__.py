@@ -1,6 +1,7 @@
 """Reference policies, the optimum and upper bounds for mmwave-gym."""
 
 from mmwave_baselines.bounds.base import Bound, Solution
+from mmwave_baselines.bounds.episode import episode_bound
 from mmwave_baselines.bounds.registry import register_bound
 from mmwave_baselines.bounds.solving import solve, upper_bound
 from mmwave_baselines.calibration import calibrate_threshold
@@ -22,6 +23,7 @@ __all__ = [
     "Solution",
     "SolverError",
     "calibrate_threshold",
+    "episode_bound",
     "make_policy",
     "mohho_power_control",
     "policy_names",

@@ -21,6 +21,7 @@ from mmwave_baselines.policies.optimal import LpRound, Optimal
 from mmwave_baselines.policies.prices import Prices
 from mmwave_baselines.policies.search import Search
 from mmwave_baselines.policies.sequential import OnlineBeamAlign, OnlineSinrDynamic, OnlineSinrOne
+from mmwave_baselines.policies.standby import Standby
 from mmwave_baselines.policy import Predictor, task_of
 from mmwave_gym.support.errors import unknown_name
 
@@ -40,6 +41,7 @@ _CENTRAL: Table = _LOCAL | {
     "lp-round": LpRound,
     "optimal": Optimal,
     "search": Search,
+    "standby": Standby,
     "mohho": Mohho,
 }
 _SEQUENTIAL: Table = {

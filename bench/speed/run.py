@@ -4,6 +4,7 @@ import argparse
 
 import decisions
 import environments
+import episodes
 import interference
 import prices
 
@@ -22,6 +23,8 @@ GROUPS = {
         prices.prices_speed,
         prices.prices_regret,
         prices.prices_scale,
+        episodes.mobility,
+        episodes.fairness,
     )
 }
 

@@ -7,6 +7,8 @@ from typing import Any
 
 from mmwave_baselines.arguments import checked
 from mmwave_baselines.bounds.base import Bound
+from mmwave_baselines.bounds.episode import Episode
+from mmwave_baselines.bounds.fairness import Fairness
 from mmwave_baselines.bounds.interference import Interference
 from mmwave_baselines.bounds.milp import Milp
 from mmwave_baselines.bounds.prices.bound import PriceBound
@@ -23,6 +25,8 @@ BOUNDS: Catalog[Bound] = Catalog(
         "milp": Milp(),
         "interference": Interference(),
         "prices": PriceBound(),
+        "fairness": Fairness(),
+        "episode": Episode(),
     },
 )
 

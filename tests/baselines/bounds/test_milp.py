@@ -169,7 +169,7 @@ except baselines.SolverError as error:
 
 
 def test_there_is_no_bound_for_other_rewards():
-    env = make(reward="proportional_fairness")
+    env = make(reward="energy_efficiency")
     env.reset(seed=0)
-    with pytest.raises(ValueError, match="no bound for reward='proportional_fairness'"):
+    with pytest.raises(ValueError, match="no bound for reward='energy_efficiency'"):
         upper_bound(env)
