@@ -1,12 +1,13 @@
 """MOHHO (Jin et al., 2022) for user association, with fixed power or with power control."""
 
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field, NonNegativeInt
 
 from mmwave_baselines.arguments import checked
+from mmwave_baselines.mohho.authors import linear_snr_optimum
 from mmwave_baselines.mohho.hawks import search
 from mmwave_baselines.mohho.pareto import Fitness
 from mmwave_baselines.policy import Policy
@@ -18,6 +19,7 @@ from mmwave_gym.typing import Floats, Floats32
 
 Hawks = Annotated[int, Field(ge=2, le=10_000)]
 Iterations = Annotated[int, Field(ge=0)]
+Start = Literal["best-links", "authors"]
 
 _EFFICIENCY = "energy_efficiency_mbit_per_j"
 
@@ -76,6 +78,11 @@ class AssociationProblem:
             0, 1
         )
 
+    def authors_start(self, hawks: int) -> Floats:
+        """Copies of one solution. The authors' pool of the best ones hardly varies either."""
+        power = linear_snr_optimum(self.drop.config, self.drop.observation(), self.budget)
+        return np.tile(np.concatenate([power > 0, power]), (hawks, 1))
+
     def decode(self, positions: Floats) -> tuple[Floats32, Floats32 | None]:
         count, (user, bs) = len(self._snr_db), self.links
         weights = np.zeros((len(positions), *self.drop.config.shape), np.float32)
@@ -100,8 +107,8 @@ class AssociationProblem:
         objectives = [-metrics[_EFFICIENCY], metrics["rate_std_mbps"], metrics["load_std_mbps"]]
         return Fitness(np.column_stack(objectives), violation)
 
-    def solve(self, hawks: int, iterations: int, rng: np.random.Generator) -> Front:
-        front = search(self.evaluate, self.start(hawks, rng), iterations, rng)
+    def solve(self, swarm: Floats, iterations: int, rng: np.random.Generator) -> Front:
+        front = search(self.evaluate, swarm, iterations, rng)
         weights, power = self.decode(front.positions[np.argsort(front.objectives[:, 0])])
         outcomes = self.drop.score(weights, power=power)
         return Front(weights, power, outcomes, float(front.violation[0]))
@@ -130,15 +137,33 @@ class Mohho(Policy):
         self.fronts = [self._front(drop, power_control=False) for drop in each_drop(observations)]
         return np.stack([front.weights[0] for front in self.fronts])
 
-    def _front(self, observation: Observation, power_control: bool) -> Front:
-        problem = AssociationProblem(observation, self.config, power_control)
-        return problem.solve(self.hawks, self.iterations, self.rng)
+    def _front(
+        self, observation: Observation, power_control: bool, start: Start = "best-links"
+    ) -> Front:
+        problem, hawks = AssociationProblem(observation, self.config, power_control), self.hawks
+        swarm = (
+            problem.authors_start(hawks) if start == "authors" else problem.start(hawks, self.rng)
+        )
+        return problem.solve(swarm, self.iterations, self.rng)
 
 
-def mohho_power_control(observation: Observation, config: Config, **parameters: Any) -> Front:
+def mohho_power_control(
+    observation: Observation, config: Config, *, start: Start = "best-links", **parameters: Any
+) -> Front:
     """MOHHO as the paper compares with it: any number of beams, and a power for each link.
 
-    A BS may spend `max_active_beams` times the beam power. Takes the `mohho` policy's parameters.
+    A BS may spend `max_active_beams` times the beam power.
+
+    Args:
+        observation: of one drop.
+        config: its network.
+        start: "best-links" is a varied swarm around each user's and BS's best link. "authors" is
+            the start in the BEAM-ALIGN authors' code: the most linear SNR for the power spent.
+        **parameters: those of the `mohho` policy.
+
+    Raises:
+        ValueError: for an unknown or invalid parameter.
     """
+    checked(mohho_power_control, "mohho parameter", {"start": start})
     policy = Mohho(config, **checked(Mohho, "mohho parameter", parameters))
-    return policy._front(observation, power_control=True)
+    return policy._front(observation, power_control=True, start=start)

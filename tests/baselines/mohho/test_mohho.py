@@ -1,7 +1,8 @@
 import numpy as np
+import pandas as pd
 import pytest
 
-from helpers import make
+from helpers import ROOT, make
 from mmwave_baselines import make_policy, mohho_power_control
 from mmwave_baselines.mohho.association import AssociationProblem
 from mmwave_baselines.mohho.hawks import search
@@ -99,3 +100,45 @@ def test_an_impossible_drop_gets_the_least_violation_and_a_flag():
     front = mohho_power_control(obs, env.config, hawks=20, iterations=20)
     assert not front.feasible
     assert front.violation == 2
+
+
+def test_the_default_start_gives_the_released_results():
+    path = ROOT / "tests/releases/b317edc/figures-finished/drops-mohho.csv"
+    rows = pd.read_csv(path).query("policy == 'mohho'")
+    for row in rows.groupby("scenario").head(1).to_dict("records"):
+        env = make(preset="small", num_users=row["scenario"], max_active_beams=1)
+        obs, _ = env.reset(seed=row["seed"])
+        front = mohho_power_control(obs, env.config, hawks=40, iterations=100, seed=row["seed"])
+        metrics = front.outcomes[0].metrics
+        assert metrics == pytest.approx({name: row[name] for name in metrics}, rel=1e-12)
+
+
+def test_the_authors_start_on_a_worked_drop():
+    # Each user stands on a boresight of its own BS, and has no other path.
+    positions_m = [(50, 0), (0, 50), (250, 0), (200, 50)]
+    env = make(grid=(2, 1), torus=False, user_positions=positions_m)
+    at_100_db = env.reset(seed=0, options={"path_loss_db": np.full((4, 2), 100)})[0]["snr_db"][0, 0]
+    snr_db = np.array([[40, -np.inf], [10, -np.inf], [-np.inf, 30], [-np.inf, 0]])
+    obs, _ = env.reset(seed=0, options={"path_loss_db": 100 + at_100_db - snr_db})
+    front = mohho_power_control(obs, env.config, start="authors", hawks=2, iterations=0)
+    # 40 dB at 10 mW is 1,000 per mW, above the price of 250; 30 dB is below it. The rest get 5 dB.
+    expected = [[10 - 10**-0.5, 0], [10**-0.5, 0], [0, 10**-2.5], [0, 10**0.5]]
+    np.testing.assert_allclose(front.power[0], expected, rtol=2e-3)
+    assert (front.outcomes[0].user_rate_mbps > 100).all()
+
+
+def test_the_search_improves_on_the_authors_start_and_bad_starts_are_named():
+    env = make(preset="small", los_model="always")
+    obs, _ = env.reset(seed=0)
+    start, searched = (
+        mohho_power_control(obs, env.config, start="authors", hawks=20, iterations=iterations)
+        for iterations in (0, 30)
+    )
+    assert start.feasible
+    assert searched.feasible
+    name = "energy_efficiency_mbit_per_j"
+    assert searched.outcomes[0].metrics[name] > start.outcomes[0].metrics[name]
+    with pytest.raises(ValueError, match="start='author'"):
+        mohho_power_control(obs, env.config, start="author")
+    obs, _ = env.reset(seed=0, options={"path_loss_db": np.full((15, 4), np.inf)})
+    assert not mohho_power_control(obs, env.config, start="authors", iterations=2).feasible
