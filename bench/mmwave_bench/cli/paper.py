@@ -17,7 +17,7 @@ def reproduce(
         list[int] | None, Option(min=2, max=8, help="Only this figure. Repeatable.")
     ] = None,
     quick: Annotated[
-        bool, Option("--quick", help="Fewer drops and a shorter MOHHO search: about a minute.")
+        bool, Option("--quick", help="Fewer drops and a shorter MOHHO search: under a minute.")
     ] = False,
     out: Annotated[
         Path | None,
@@ -32,7 +32,7 @@ def reproduce(
     jobs: options.Jobs = 1,
     scheduler: options.Scheduler = None,
 ) -> None:
-    """Redo Figures 2 to 8 of the BEAM-ALIGN paper, and compare with its values."""
+    """Redo Figures 2 to 8 of the BEAM-ALIGN paper, and judge each of its claims."""
     from mmwave_bench.execution.workers import Workers
     from mmwave_bench.output.formats import print_table
     from mmwave_bench.paper import experiments, reproduction
@@ -42,10 +42,11 @@ def reproduce(
     out = out or Path("figures", network.preset + "-quick" * quick)
     effort = experiments.QUICK if quick else experiments.FULL
     chosen = sorted(set(figure or reproduction.FIGURES))
-    print_table(
-        reproduction.reproduce(chosen, network, seed, effort, Workers(jobs, scheduler), out)
-    )
-    echo(f"Figures and data: {out}", err=True)
+    claims = reproduction.reproduce(chosen, network, seed, effort, Workers(jobs, scheduler), out)
+    # print_table aligns a quantity to the left, and the rest would not fit a terminal.
+    shown = claims.assign(quantity=claims["claim"] + "\n  " + claims["quantity"])
+    print_table(shown.drop(columns=["claim", "cause"]))
+    echo(f"Figures and data: {out}. Its comparison.md has the tested causes.", err=True)
 
 
 def calibrate(

@@ -2,36 +2,45 @@
 
 import json
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from mmwave_baselines import mohho_power_control, solve
-from mmwave_bench.contenders.naming import contenders_of
 from mmwave_bench.execution.collection import chunks, collect
-from mmwave_bench.execution.trials import Trial
-from mmwave_bench.execution.workers import Job, Row, Workers
-from mmwave_bench.summary import failures
+from mmwave_bench.execution.workers import Job, Workers
+from mmwave_bench.paper.jobs import (
+    MARGIN,
+    OWN,
+    REDRAWN,
+    SNR,
+    OptimalLinks,
+    Plays,
+    PowerControl,
+    Reference,
+    Scheme,
+)
 from mmwave_gym.config import PRESETS, Config
 from mmwave_gym.envs.static import MmWaveUAEnv
-from mmwave_gym.layout import shortest_vectors_m, site_positions_m
-from mmwave_gym.registry import STATIC
+from mmwave_gym.layout import site_positions_m
 
 PUBLISHED = json.loads(Path(__file__).with_name("published.json").read_text())
 DENSITIES: list[int] = PUBLISHED["user_density"]
 BEAMWIDTHS_DEG = (5, 10, 15)
 SMALL_USERS = (10, 15, 20)
-POLICIES = ("optimal", "beam-align", "sinr-1", "sinr-dynamic")
-INFORMED = "optimal, true channel"
+HEURISTICS = ALIGN, DYNAMIC, SINGLE = "beam-align", "sinr-dynamic", "sinr-1"
+INFORMED, WITH_MARGIN = "optimal, true channel", "optimal, with a margin"
+FROM_AUTHORS, UNMOVED = "mohho, authors' start", "authors' start, no search"
+RAINS = {f"rain {rate:g} mm/h": {"rain_mm_h": rate} for rate in (2.5, 25, 150)}
 IMPAIRMENTS: dict[str, dict[str, Any]] = {
-    "none": {},
-    **{f"rain {rate:g} mm/h": {"rain_mm_h": rate} for rate in (2.5, 25, 150)},
-    "clusters": {"clusters": 10},
+    "normal": {},
     "blockers": {"blocker_fraction": 0.1},
+    **RAINS,
+    "clusters": {"clusters": 10},
 }
 
 
@@ -41,75 +50,24 @@ class Effort(NamedTuple):
     hawks: int
     iterations: int
 
+    @property
+    def map_drops(self) -> int:
+        return max(self.users_per_point // 10, 2)
+
 
 FULL, QUICK = Effort(10_000, 2_000, 100, 500), Effort(2_000, 200, 40, 100)
 
 
-@dataclass(frozen=True)
-class OptimalLinks:
-    """Where the optimum's links lie, seen from their BS."""
-
-    scenario: str
-    seeds: range
+class Point(NamedTuple):
+    x: Any  # its place in the figure
     config: Config
-
-    def is_whole(self, rows: list[Row]) -> bool:
-        return {row["seed"] for row in rows} == set(self.seeds)
-
-    def run(self) -> list[Row]:
-        env, sites_m, rows = MmWaveUAEnv(config=self.config), site_positions_m(self.config), []
-        for seed in self.seeds:
-            observation, _ = env.reset(seed=seed)
-            user, bs = np.nonzero(solve(env).shares)
-            vectors_m = shortest_vectors_m(self.config, env.drop.user_positions[user] - sites_m[bs])
-            angles_deg = observation["misalignment_deg"][user, bs].tolist()
-            rows += [
-                {
-                    "scenario": self.scenario,
-                    "seed": seed,
-                    "misalignment_deg": angle,
-                    "x_m": x,
-                    "y_m": y,
-                }
-                for angle, (x, y) in zip(angles_deg, vectors_m.tolist(), strict=True)
-            ]
-        return rows
-
-
-@dataclass(frozen=True)
-class PowerControl:
-    """MOHHO with power control, beside BEAM-ALIGN on the same drops."""
-
-    scenario: str
-    seeds: range
-    config: Config
-    effort: Effort
-
-    def is_whole(self, rows: list[Row]) -> bool:
-        return len(rows) == 2 * len(self.seeds)
-
-    def run(self) -> list[Row]:
-        rivals = contenders_of("beam-align", allow_pickle=False)
-        rows = Trial(self.scenario, self.seeds, STATIC, self.config, rivals).run()
-        env, effort = MmWaveUAEnv(config=self.config), self.effort
-        for seed in self.seeds:
-            front = mohho_power_control(
-                env.reset(seed=seed)[0],
-                self.config,
-                hawks=effort.hawks,
-                iterations=effort.iterations,
-                seed=seed,
-            )
-            row = {"scenario": self.scenario, "seed": seed, "policy": "mohho", "error": ""}
-            rows.append(row | front.outcomes[0].metrics | {"feasible": float(front.feasible)})
-        return rows
-
-
-Point = tuple[dict[str, Any], Config]  # its coordinates in the figure, and its network
+    drops: int
 
 
 @dataclass(frozen=True)
 class Experiments:
+    """Every table has the column `x`: the density, user count or setting of the row's point."""
+
     config: Config
     first_seed: int
     effort: Effort
@@ -120,71 +78,100 @@ class Experiments:
     def optimum(self, series: dict[str, Any]) -> pd.DataFrame:
         """One curve of Figs. 2 and 3: the optimum on SNR, at each density."""
         fields = {name: series[name] for name in ("bs_beamwidth_deg", "max_connections")}
-        config = self.config.replace(interference=False, **fields)
+        points = self._by_density(self.config.replace(interference=False, **fields))
         name = "optimum-{bs_beamwidth_deg}deg-{max_connections}".format(**fields)
-        return self._trials(name.removesuffix("-None"), _by_density(config), ["optimal"])
+        return self._plays(name.removesuffix("-None"), points, _references("optimal"), OWN)
+
+    def around_one_bs(self) -> tuple[int, pd.DataFrame]:
+        """The most central BS, and every user at the highest density: is it `linked` to that BS?"""
+        config = self.config.replace(user_density=DENSITIES[-1])
+        off_centre_m = site_positions_m(config) - np.divide(config.size_m, 2)
+        bs = int(np.hypot(*off_centre_m.T).round(6).argmin())
+        point = Point(DENSITIES[-1], config, self.effort.map_drops)
+        links = self._run("map", [point], partial(OptimalLinks, bs=bs))
+        # Drawing the drops again is quicker than saving all their users.
+        env, drops = MmWaveUAEnv(config=config), []
+        for seed in range(self.first_seed, self.first_seed + point.drops):
+            observation, _ = env.reset(seed=seed)
+            linked = np.isin(np.arange(config.max_users), links["user"][links["seed"] == seed])
+            columns = *env.drop.user_positions.T, observation["misalignment_deg"][:, bs], linked
+            table = np.column_stack([np.full(len(linked), seed - self.first_seed), *columns])
+            drops.append(table[observation["present"] > 0])
+        names = ["drop", "x_m", "y_m", "misalignment_deg", "linked"]
+        return bs, pd.DataFrame(np.concatenate(drops), columns=names)
 
     def links(self) -> pd.DataFrame:
-        points = [
-            ({"bs_beamwidth_deg": width}, self.config.replace(bs_beamwidth_deg=width))
-            for width in BEAMWIDTHS_DEG
-        ]
+        points = [self._point(w, self.config.replace(bs_beamwidth_deg=w)) for w in BEAMWIDTHS_DEG]
         return self._run("links", points, OptimalLinks)
 
     def mohho(self) -> pd.DataFrame:
-        small = self.config.replace(grid=PRESETS["small"]["grid"])
-        points = [({"num_users": users}, small.replace(num_users=users)) for users in SMALL_USERS]
+        small, effort = self.config.replace(grid=PRESETS["small"]["grid"]), self.effort
 
-        def task(scenario: str, seeds: range, config: Config) -> Job:
-            return PowerControl(scenario, seeds, config, self.effort)
+        def plays(name: str, users: int, schemes: Mapping[str, Scheme]) -> pd.DataFrame:
+            points = [self._point(n, small.replace(num_users=n), users) for n in SMALL_USERS]
+            return self._plays(name, points, schemes, OWN, REDRAWN, drops_per_job=2)
 
-        return self._run("mohho", points, task, self.effort.users_per_mohho_point, drops_per_task=2)
+        search = {"hawks": effort.hawks, "iterations": effort.iterations}
+        schemes = _references(ALIGN) | {
+            "mohho": PowerControl(search),
+            UNMOVED: PowerControl({"start": "authors", "hawks": 2, "iterations": 0}),
+        }
+        # Searches take most of a reproduction's time, so the second gets half of the drops.
+        second = {FROM_AUTHORS: PowerControl(search | {"start": "authors"})}
+        users = effort.users_per_mohho_point
+        return pd.concat(
+            [plays("mohho", users, schemes), plays("mohho-authors", users // 2, second)]
+        )
 
     def heuristics(self) -> pd.DataFrame:
-        return self._trials("heuristics", _by_density(self.config), POLICIES)
+        higher_mbps = np.multiply(self.config.min_rate_mbps, 1 + MARGIN)
+        schemes = _references("optimal", *HEURISTICS)
+        schemes[WITH_MARGIN] = Reference("optimal", {"min_rate_mbps": higher_mbps})
+        return self._plays("heuristics", self._by_density(self.config), schemes, OWN, REDRAWN, SNR)
 
     def impairments(self) -> pd.DataFrame:
-        def points(observed: bool) -> list[Point]:
-            base = self.config.replace(impairments_observed=observed)
-            return [({"impairment": n}, base.replace(**f)) for n, f in IMPAIRMENTS.items()]
+        base = self.config.replace(impairments_observed=False)
+        points = [self._point(name, base.replace(**fields)) for name, fields in IMPAIRMENTS.items()]
+        schemes = _references("expected", ALIGN, DYNAMIC, "optimal")
+        schemes[INFORMED] = Reference("optimal", {"impairments_observed": True})
+        return self._plays("impairments", points, schemes, OWN, REDRAWN)
 
-        informed = self._trials("impairments-observed", points(True), {INFORMED: "optimal"})
-        return pd.concat([self._trials("impairments", points(False), POLICIES), informed])
+    def _point(self, x: Any, config: Config, users: int | None = None) -> Point:
+        drops = math.ceil((users or self.effort.users_per_point) / config.num_users)
+        return Point(x, config, max(drops, 2))
 
-    def _trials(self, name: str, points: list[Point], policies: Any) -> pd.DataFrame:
-        contenders = contenders_of(policies, allow_pickle=False)
+    def _by_density(self, config: Config) -> list[Point]:
+        return [self._point(d, config.replace(user_density=d)) for d in DENSITIES]
 
-        def task(scenario: str, seeds: range, config: Config) -> Job:
-            return Trial(scenario, seeds, STATIC, config, contenders)
-
-        results = self._run(name, points, task)
-        if messages := failures(results):
-            raise ValueError(messages[0])
-        return results
+    def _plays(
+        self,
+        name: str,
+        points: list[Point],
+        schemes: Mapping[str, Scheme],
+        *channels: str,
+        drops_per_job: int = 16,
+    ) -> pd.DataFrame:
+        job = partial(Plays, schemes=schemes, channels=channels)
+        return self._run(name, points, job, drops_per_job)
 
     def _run(
         self,
         name: str,
         points: list[Point],
-        task: Callable[[str, range, Config], Job],
-        users: int | None = None,
-        drops_per_task: int = 8,
+        job: Callable[[str, range, Config], Job],
+        drops_per_job: int = 16,
     ) -> pd.DataFrame:
-        labels = [str(*coordinates.values()) for coordinates, _ in points]
-
-        def tasks() -> Iterator[Job]:
-            for label, (_, config) in zip(labels, points, strict=True):
-                drops = math.ceil((users or self.effort.users_per_point) / config.num_users)
-                for seeds in chunks(self.first_seed, max(drops, 2), drops_per_task):
-                    yield task(label, seeds, config)
-
+        jobs = [
+            job(str(x), seeds, config)
+            for x, config, drops in points
+            for seeds in chunks(self.first_seed, drops, drops_per_job)
+        ]
         path = self.folder / f"drops-{name}.csv" if self.folder else None
-        rows = collect(list(tasks()), self.workers, path, f"{name:<20}" if self.progress else None)
+        rows = collect(jobs, self.workers, path, f"{name:<20}" if self.progress else None)
         if rows.empty:
             raise ValueError("no link is eligible in this configuration: check the link budget")
-        coordinates = pd.DataFrame([point for point, _ in points]).assign(scenario=labels)
-        return coordinates.merge(rows, on="scenario")
+        return rows.assign(x=rows["scenario"].map({str(point.x): point.x for point in points}))
 
 
-def _by_density(config: Config) -> list[Point]:
-    return [({"user_density": d}, config.replace(user_density=d)) for d in DENSITIES]
+def _references(*names: str) -> dict[str, Scheme]:
+    return {name: Reference(name) for name in names}
