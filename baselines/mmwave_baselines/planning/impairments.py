@@ -5,13 +5,14 @@ from numpy.typing import NDArray
 
 from mmwave_baselines.planning.location import directions, observed_loss_db, user_positions_m
 from mmwave_gym.config import Config
-from mmwave_gym.kernels.blockers import draw_blockers, mark_unblocked
+from mmwave_gym.kernels.blockers import draw_blockers, index_blockers, mark_unblocked
 from mmwave_gym.kernels.jit import kernel
 from mmwave_gym.kernels.path_loss import add_rain, draw_fading, path_loss
 from mmwave_gym.kernels.records import Area, Propagation, radio_of
 from mmwave_gym.layout import shortest_vectors_m
 from mmwave_gym.model.rates import full_rate_mbps
 from mmwave_gym.spaces import Observation
+from mmwave_gym.support.limits import MAX_LINKS, check_limit
 from mmwave_gym.typing import Floats
 
 
@@ -21,13 +22,20 @@ def sampled_rates_mbps(config: Config, observation: Observation, samples: int) -
     Links are in the order of `np.nonzero(observation["action_mask"])`. A sample is one layout of
     blockers, so links that pass close to each other fail together. Rain leaves nothing to chance:
     without blockers there is a single sample.
+
+    Raises:
+        ValueError: if the observation is not finite, or the samples would not fit in memory.
     """
+    for key in ("snr_db", "misalignment_deg"):
+        if not np.isfinite(observation[key]).all():
+            raise ValueError(f"observation[{key!r}] contains NaN or infinity")
     radio, links = radio_of(config), np.nonzero(observation["action_mask"])
     positions_m = user_positions_m(config, observation)[links[0]]
     ground_m = np.hypot(*shortest_vectors_m(config, positions_m - radio.sites_m[links[1]]).T)
     dx_m, dy_m = (directions(config, observation)[links].T * ground_m).copy()
     # The same keys for every drop, so that the action depends on the observation alone.
     keys = np.random.PCG64(0).random_raw(samples if config.blocker_fraction else 1)
+    check_limit(len(keys) * len(ground_m), MAX_LINKS, "the samples have {} links", "lower samples")
     extra_db = np.zeros((len(keys), len(ground_m)))
     if len(ground_m):
         model = radio.propagation._replace(shadowing_los_db=1.0)
@@ -64,8 +72,8 @@ def _impair(
     for sample in range(len(keys)):
         loss_db = extra_db[sample]
         if area.blocked_m2:
-            blockers = draw_blockers(area, keys[sample])
-            mark_unblocked(area, blockers, positions_m, dx_m, dy_m, spare, other, los)
+            blockers = index_blockers(area, draw_blockers(area, keys[sample]))
+            mark_unblocked(area, blockers, positions_m, dx_m, dy_m, los)
             draw_fading(keys[sample], 0, spare, nlos_normal, other)
             path_loss(model, dx_m, dy_m, shadow_db, nlos_normal, los, clear_db, loss_db)
             for link in range(count):

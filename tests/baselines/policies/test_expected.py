@@ -198,3 +198,13 @@ def test_a_drop_with_no_link_and_bad_parameters():
     assert not make_policy("expected", env)(env.reset(seed=0)[0]).any()
     with pytest.raises(ValueError, match="samples=0"):
         make_policy("expected", env, samples=0)
+
+
+def test_a_broken_observation_and_too_many_samples_are_named():
+    env = make(blocker_fraction=0.1, num_users=312)
+    obs, _ = env.reset(seed=0)
+    with pytest.raises(ValueError, match="lower samples"):
+        make_policy("expected", env, samples=10_000)(obs)
+    obs["misalignment_deg"][3] = np.nan
+    with pytest.raises(ValueError, match=r"misalignment_deg.*NaN"):
+        make_policy("expected", env)(obs)
