@@ -66,7 +66,7 @@ class Reading:
         """The rows of one point, on those drops that the rival played too."""
         if not self._known:
             self._known.update(iter(self.rows.groupby(["channel", "policy", "x"])))
-        own = self._known[self.channel, policy, x]
+        own = self._known.get((self.channel, policy, x), self.rows[:0])
         return own[own["seed"].isin(self._known.get((self.channel, self.rival, x), own)["seed"])]
 
     def mean(self, column: str, policy: str, x: Any) -> Resampled:
