@@ -118,7 +118,7 @@ def connection_limits(data: pd.DataFrame) -> Figure:
 
 
 def connection_map(data: pd.DataFrame, sites_m: Floats, bs: int) -> Figure:
-    figure = Figure(figsize=(_COLUMN_INCHES, 3.3), layout="constrained")
+    figure = Figure(figsize=(_COLUMN_INCHES, 3.2), layout="compressed")
     axes, cells = figure.add_subplot(), data.pivot(index="y_m", columns="x_m", values="probability")
     colours = mpl.colormaps["Blues"].with_extremes(bad="white")
     mesh = axes.pcolormesh(
@@ -129,7 +129,7 @@ def connection_map(data: pd.DataFrame, sites_m: Floats, bs: int) -> Figure:
     star: dict[str, Any] = {"color": VERMILION, "mec": "white", "mew": 0.4, "ms": 10}
     axes.plot(*sites_m[bs], "*", clip_on=False, label="the BS", **star)
     axes.set(aspect="equal", xlabel="x (m)", ylabel="y (m)")
-    figure.colorbar(mesh, label="probability of connecting to the BS", shrink=0.9)
+    figure.colorbar(mesh, label="probability of connecting to the BS")
     return _legend(figure)
 
 

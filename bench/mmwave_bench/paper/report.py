@@ -78,7 +78,7 @@ def _read(path: Path) -> pd.DataFrame:
 def _figure(value: float) -> str:
     """About three digits, and never an exponent."""
     decimals = 0 if abs(value) >= 100 else 1 if abs(value) >= 10 else 2 if abs(value) >= 1 else 3
-    return number(value + 0.0, f"{{:.{decimals}f}}")
+    return number(round(value, decimals) + 0.0, f"{{:.{decimals}f}}")
 
 
 def _with_intervals(table: pd.DataFrame) -> pd.DataFrame:
