@@ -6,6 +6,7 @@ from typing import Any
 
 from mmwave_baselines.arguments import checked
 from mmwave_baselines.mohho.association import Mohho
+from mmwave_baselines.policies.expected import Expected
 from mmwave_baselines.policies.heuristics import (
     BeamAlign,
     BeamAlignHysteresis,
@@ -40,6 +41,7 @@ _CENTRAL: Table = _LOCAL | {
     "prices": Prices,
     "lp-round": LpRound,
     "optimal": Optimal,
+    "expected": Expected,
     "search": Search,
     "standby": Standby,
     "mohho": Mohho,

@@ -51,7 +51,7 @@ def own_links(config: Config, observations: Observation, together: bool = False)
         kept = np.sort(np.unique(lobe, return_index=True)[1])
         kept = kept[_ranks(user[kept]) < (config.max_connections or config.num_bs)]
         order, user = order[kept], user[kept]
-    links = Links(*(values[order] for values in links))
+    links = Links._make(values[order] for values in links)
     rate, need = link_features(config, links.rate_mbps, links.min_rate_mbps)
     rank, count = _ranks(user), np.bincount(user)[user]
     places = np.arange(_OTHERS) + (rank[:, None] <= np.arange(_OTHERS))

@@ -28,7 +28,8 @@ class OneRound(OneRoundPolicy):
         self.best, self.second, self.fade = best, second, fade
 
     def request(self, row: Observation) -> Floats:
-        links, lobes = [], set()
+        links: list[int] = []
+        lobes = set()
         # Only links that it could hold together: a BS cannot know that its offer will be refused.
         for bs in sorted(np.flatnonzero(row["action_mask"]), key=lambda bs: -row["sinr_db"][bs]):
             if row["user_beam"][bs] not in lobes and len(links) != self.config.max_connections:

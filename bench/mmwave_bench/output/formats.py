@@ -13,7 +13,7 @@ from rich.measure import Measurement
 from rich.table import Table
 from rich.text import Text
 
-from mmwave_bench import escaping
+from mmwave_bench.output import escaping
 from mmwave_gym.model.rewards import UNITS
 
 _LEFT_ALIGNED = ("scenario", "policy", "information", "quantity")
