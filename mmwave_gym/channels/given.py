@@ -7,7 +7,7 @@ import numpy as np
 
 from mmwave_gym.config import Config
 from mmwave_gym.support.errors import unknown_name
-from mmwave_gym.support.settings import plain
+from mmwave_gym.support.settings import x_and_y
 from mmwave_gym.typing import Flags, Floats
 
 _OPTIONS = ("user_positions", "path_loss_db")
@@ -39,7 +39,7 @@ def read_options(config: Config, options: Mapping[str, Any] | None) -> Given:
 
     users, positions_m, present, path_loss_db = config.max_users, None, None, None
     if positions is not None:
-        positions_m = _numbers("user_positions", plain("user_positions", positions))
+        positions_m = _numbers("user_positions", x_and_y("user_positions", positions))
         if config.user_count == "poisson" and positions_m.ndim == 2:
             users = min(len(positions_m), users)
         _check_shape("user_positions", positions_m, (users, 2), "users × 2")

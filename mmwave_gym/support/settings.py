@@ -18,14 +18,14 @@ class Settings(BaseModel):
 
 def plain(name: str, value: Any) -> Any:
     """An array, DataFrame, Series or tensor as lists or a number. Anything else stays."""
-    if name.endswith("_positions") and hasattr(value, "columns"):
-        value = _x_and_y(name, value)
+    if name.endswith("_positions"):
+        value = x_and_y(name, value)
     return np.asarray(value).tolist() if hasattr(value, "__array__") else value
 
 
-def _x_and_y(name: str, table: Any) -> Any:
-    """Go by the headings where they tell: the order of columns is easily the other one."""
-    headings = {str(c).strip().lower().removesuffix("_m"): c for c in table.columns}
+def x_and_y(name: str, table: Any) -> Any:
+    """A table's columns by their headings, if those tell: their order is easily the other one."""
+    headings = {str(c).strip().lower().removesuffix("_m"): c for c in getattr(table, "columns", ())}
     for pair in (("x", "y"), ("easting", "northing")):
         if set(pair) <= headings.keys():
             return table[[headings[heading] for heading in pair]]

@@ -60,7 +60,7 @@ def test_a_dump_rebuilds_the_same_configuration(fields):
         ({"user_density": 0.1}, "no user"),
         ({"mean_stay_s": 10}, "poisson"),
         ({"num_users": 2_000_000}, "24,000,000 links.*20 million"),
-        ({"grid": (100_000, 100_000)}, "20 million"),
+        ({"grid": (100_000, 100_000)}, "BSs, and the limit is 100,000"),
     ],
 )
 def test_bad_fields_are_named(fields, message):

@@ -4,6 +4,7 @@ import importlib
 import json
 import pickle
 import shutil
+from importlib.metadata import version
 from pathlib import Path
 
 import gymnasium as gym
@@ -158,4 +159,6 @@ def test_a_training_run_resumes(expected, cli, out):
     with np.load(f"{out}/agent.npz") as archive:
         # Adam blows rounding up where a gradient is nearly 0, so a few weights may stray.
         errors = np.concatenate([abs(archive[name] - whole[name]).ravel() for name in whole])
-    assert np.quantile(errors, 0.9) < 1e-4
+    # Another release of torch may draw other random numbers.
+    same_torch = read(f"{out}/run.json")["packages"]["torch"].split("+")[0] in version("torch")
+    assert np.quantile(errors, 0.9) < (1e-4 if same_torch else 2e-3)

@@ -22,7 +22,7 @@ class OneRound(OneRoundPolicy):
     """
 
     def __init__(
-        self, env: Any, *, best: Reliance = 0.7, second: Reliance = 0.3, fade: Reliance = 0.5
+        self, env: Any, *, best: Reliance = 0.7, second: Reliance = 0.3, fade: Reliance = 0.6
     ) -> None:
         super().__init__(env)
         self.best, self.second, self.fade = best, second, fade
