@@ -8,6 +8,7 @@ from typer import Option, echo
 
 from mmwave_bench.cli import options
 from mmwave_gym.seeds import TEST_SEED, VALIDATION_SEED
+from mmwave_gym.support.limits import MAX_ROWS, check_limit
 
 _CALIBRATION_USERS = 20_000
 
@@ -68,6 +69,7 @@ def calibrate(
 
     network = Config(**options.fields_of(preset, settings, config, sites, users, keep_sectors))
     seeds = range(seed, seed + (drops or math.ceil(_CALIBRATION_USERS / network.num_users)))
+    check_limit(len(seeds), MAX_ROWS, "there are {} drops", "use fewer")
     with progress_bar(shown=True) as bar:
         threshold_deg = calibrate_threshold(network, bar.track(seeds, description="drops"))
     echo(f"threshold_deg={threshold_deg:.2f}")

@@ -69,3 +69,4 @@ def test_calibrate(cli):
     name, value = cli("calibrate", "--drops", 40, "--set", "bs_beamwidth_deg=5").out.split("=")
     assert (name, float(value)) == ("threshold_deg", pytest.approx(1.9, abs=0.1))
     assert "too few links" in cli("calibrate", "--drops", 1, "--set", "min_snr_db=150").err
+    assert "limit is 10 million" in cli("calibrate", "--drops", 10**9).err
