@@ -23,6 +23,15 @@ from mmwave_gym.registry import STATIC, TASKS
 from mmwave_gym.support.run_folder import read_manifest, run_folder
 
 DROPS_FILE = "drops.csv"
+_COLUMNS = (
+    "policy",
+    "error",
+    "reward",
+    "beam_align_reward",
+    "upper_bound",
+    "bound_gap",
+    "bound_status",
+)
 _DROPS_PER_JOB = 10
 
 
@@ -161,5 +170,11 @@ def load_results(folder: str | Path) -> pd.DataFrame:
     """
     manifest = read_manifest(Path(folder), "benchmark")
     results = read_csv(Path(folder) / DROPS_FILE)
+    missing = [name for name in _COLUMNS if name not in results]
+    if missing:
+        raise ValueError(f"{Path(folder) / DROPS_FILE} is damaged: it has no column {missing[0]}")
+    for column, known in (("scenario", "scenarios"), ("policy", "policies")):
+        for name in set(results[column]) - manifest["run"][known].keys():
+            raise ValueError(f"{Path(folder) / DROPS_FILE} has a {column} {name!r} that never ran")
     results.attrs.update(manifest)
     return results

@@ -1,5 +1,6 @@
 """Keeping users' text as text in CSV, Markdown and LaTeX."""
 
+import io
 import re
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ _EXACT_FLOATS: dict[str, Any] = {"float_precision": "round_trip"} if _OLD_PANDAS
 
 # A spreadsheet would run these as formulas. The apostrophe itself is here so that we can undo it.
 _FORMULA = r"^(?=[=+\-@\t\r'])"
+_AS_WRITTEN = "If you edited it, save it as UTF-8 with commas, under its own first row"
 _LATEX = {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -38,17 +40,24 @@ def csv_text(frame: pd.DataFrame) -> str:
 def read_csv(path: Path) -> pd.DataFrame:
     """The inverse of `csv_text`, to the last bit."""
     try:
+        # A spreadsheet leaves commas where rows were cleared.
+        lines = re.sub(r"(?m)^,+$", "", path.read_text(encoding="utf-8-sig"))
         frame = pd.read_csv(
-            path,
+            io.StringIO(lines),
             dtype=dict.fromkeys(TEXT_COLUMNS, str),
             keep_default_na=False,
             na_values=[""],
             **_EXACT_FLOATS,
         )
     except ValueError as error:
-        raise ValueError(f"{path} is damaged: {error}") from None
+        raise ValueError(f"{path} is damaged: {error}. {_AS_WRITTEN}") from None
     if not {"scenario", "seed"} <= set(frame.columns):
-        raise ValueError(f"{path} is damaged: it has no scenario and seed columns")
+        raise ValueError(f"{path} is damaged: it has no scenario and seed columns. {_AS_WRITTEN}")
+    for name in frame.columns.difference([*TEXT_COLUMNS, "bound_status"]):
+        wrong = frame[name].notna() & pd.to_numeric(frame[name], errors="coerce").isna()
+        if wrong.any():
+            value = frame[name][wrong].iloc[0]
+            raise ValueError(f"{path} is damaged: {name} has {value!r:.40}, which is not a number")
     text = {c: frame[c].fillna("").str.removeprefix("'") for c in TEXT_COLUMNS if c in frame}
     return frame.assign(**text)
 

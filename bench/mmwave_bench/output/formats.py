@@ -2,6 +2,7 @@
 
 import json
 import math
+import shutil
 import sys
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -32,7 +33,7 @@ _COLUMNS = (
     ("handovers", "handovers", "{:.1f}"),
     ("ms per decision", "decision_ms", "{:.2f}"),
 )
-# So that the default table fits 120 columns.
+_FIRST_DETAIL = "capacity (Mbps)"
 _TERMINAL_HEADINGS = {
     "share of optimum": "share of\noptimum",
     "best bound": "best\nbound",
@@ -85,7 +86,20 @@ def bound_note(summary: pd.DataFrame, reward: str) -> str:
 
 
 def print_table(table: pd.DataFrame) -> None:
-    """Print at full width: a wrapped line is better than a number cut short."""
+    """Never cut a number short. A results table that is too wide for its terminal comes in two."""
+    console = Console(file=sys.stdout, width=10_000)
+    view = _view(table)
+    console.width = Measurement.get(console, console.options, view).maximum
+    narrow = sys.stdout.isatty() and console.width > shutil.get_terminal_size().columns
+    if narrow and _FIRST_DETAIL in table:
+        details = list(table)[list(table).index(_FIRST_DETAIL) :]
+        labels = [name for name in ("scenario", "policy") if name in table]
+        console.print(_view(table.drop(columns=details)), "", _view(table[labels + details]))
+    else:
+        console.print(view)
+
+
+def _view(table: pd.DataFrame) -> Table:
     view = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 0, 0, 1))
     for heading in table:
         view.add_column(
@@ -94,9 +108,7 @@ def print_table(table: pd.DataFrame) -> None:
         )
     for row in table.itertuples(index=False):
         view.add_row(*map(Text, row))
-    console = Console(file=sys.stdout, width=10_000)
-    console.width = Measurement.get(console, console.options, view).maximum
-    console.print(view)
+    return view
 
 
 def _lines(table: pd.DataFrame, escape: Callable[[str], str], separator: str) -> list[str]:

@@ -214,3 +214,22 @@ print(benchmark(Mine(), preset="small", drops=2, out="out")["decision_ms"].item(
 """
     )
     assert python("script.py") == python("script.py")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        (",greedy,", ",Greedy,", "policy 'Greedy' that never ran"),
+        (",central,", ",central,about ", "reward has 'about .*not a number"),
+        ("upper_bound", "bound", "no column upper_bound"),
+        ("scenario,seed", "scenario;seed", "with commas"),
+    ],
+)
+def test_results_that_went_through_a_spreadsheet(old, new, message):
+    results = benchmark("greedy", preset="small", drops=3, per_drop=True, out="out")
+    text = Path("out/drops.csv").read_text()
+    Path("out/drops.csv").write_text(text + ",,,,\n", encoding="utf-8-sig", newline="\r\n")
+    assert_frame_equal(load_results("out"), results, check_exact=True)
+    Path("out/drops.csv").write_text(text.replace(old, new, 1))
+    with pytest.raises(ValueError, match=message):
+        load_results("out")
