@@ -67,3 +67,20 @@ def networks(**fixed):
         "overhead_per_connection": [0, 0.3],
     } | {name: [value] for name, value in fixed.items()}
     return st.fixed_dictionaries({name: st.sampled_from(c) for name, c in choices.items()})
+
+
+def tiny(seed, **fields):
+    """Three users and three BSs: few enough links to try every association, under tight limits."""
+    rng = np.random.default_rng(seed)
+    return make(
+        bs_positions=rng.random((3, 2)) * 60,
+        area_m=(60, 60),
+        num_users=3,
+        los_model="never",
+        beam_power_dbm=52,
+        bs_beamwidth_deg=90,
+        user_beamwidth_deg=120,
+        max_active_beams=1 + seed % 2,
+        max_connections=[None, 1, 2][seed % 3],
+        **{"min_rate_mbps": rng.uniform(100, 1500, 3)} | fields,
+    )

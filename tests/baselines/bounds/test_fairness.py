@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 
-from helpers import SEEDS, make, networks
+from helpers import SEEDS, make, networks, tiny
 from mmwave_baselines import make_policy, solve, upper_bound
 from mmwave_baselines.bounds.fairness import FAIRNESS, REWARDS
 from mmwave_baselines.bounds.utility import Tangents
@@ -54,19 +54,7 @@ def fairest(obs, links):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_the_bound_and_the_action_equal_enumeration(seed):
-    env = make(
-        bs_positions=np.random.default_rng(seed).random((3, 2)) * 60,
-        area_m=(60, 60),
-        num_users=3,
-        los_model="never",
-        beam_power_dbm=52,
-        bs_beamwidth_deg=90,
-        user_beamwidth_deg=120,
-        max_active_beams=1 + seed % 2,
-        max_connections=[None, 1, 2][seed % 3],
-        interference=False,
-        reward=FAIRNESS,
-    )
+    env = tiny(seed, min_rate_mbps=100, interference=False, reward=FAIRNESS)
     obs, _ = env.reset(seed=seed)
     requests = np.reshape(list(itertools.product([0, 1], repeat=9)), (-1, 3, 3))
     allowed = {frozenset(map(tuple, np.argwhere(s))) for s in env.drop.score(requests).shares}

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from helpers import SEEDS, make, networks, python
+from helpers import SEEDS, make, networks, python, tiny
 from mmwave_baselines import SolverError, make_policy, solve, upper_bound
 
 
@@ -72,19 +72,7 @@ def best_objective_mbps(config, obs, links):
 
 @pytest.mark.parametrize("seed", range(24))
 def test_the_milp_equals_enumeration(seed):
-    rng = np.random.default_rng(seed)
-    env = make(
-        bs_positions=rng.random((3, 2)) * 60,
-        area_m=(60, 60),
-        num_users=3,
-        los_model="never",
-        beam_power_dbm=52,
-        bs_beamwidth_deg=90,
-        user_beamwidth_deg=120,
-        max_active_beams=1 + seed % 2,
-        max_connections=[None, 1, 2][seed % 3],
-        min_rate_mbps=rng.uniform(100, 1500, 3),
-    )
+    env = tiny(seed)
     obs, _ = env.reset(seed=seed)
     eligible = list(zip(*np.nonzero(obs["action_mask"]), strict=True))
     assert len(eligible) >= 3

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from helpers import SEEDS, make, networks
+from helpers import SEEDS, make, networks, tiny
 from mmwave_baselines import make_policy, solve, upper_bound
 from mmwave_gym.registry import MOBILITY, STATIC
 from mmwave_gym.seeds import TEST_SEED
@@ -46,21 +46,7 @@ def check_solution(env, obs, solution, rng):
 
 @pytest.mark.parametrize("seed", range(36))
 def test_the_bound_holds_and_is_near_for_every_action_of_a_tiny_drop(seed):
-    rng = np.random.default_rng(seed)
-    env = make(
-        bs_positions=rng.random((3, 2)) * 60,
-        area_m=(60, 60),
-        num_users=3,
-        los_model="never",
-        beam_power_dbm=52,
-        bs_beamwidth_deg=90,
-        user_beamwidth_deg=120,
-        max_active_beams=1 + seed % 2,
-        max_connections=[None, 1, 2][seed % 3],
-        min_rate_mbps=rng.uniform(100, 1500, 3),
-        interference=False,
-        reward=REWARDS[seed // 12],
-    )
+    env = tiny(seed, interference=False, reward=REWARDS[seed // 12])
     env.reset(seed=seed)
     # Every association, each with every mix of two weights.
     actions = np.reshape(list(itertools.product([0, 0.25, 1], repeat=9)), (-1, 3, 3))
