@@ -7,9 +7,13 @@ import numpy as np
 import torch
 from torch import Tensor, from_numpy, nn
 
+from mmwave_agents.graph.choices import choices_of
 from mmwave_agents.graph.distribution import AssociationDistribution, sum_by
-from mmwave_agents.graph.features import NUM_FEATURES, Graph
+from mmwave_agents.graph.features import NUM_FEATURES, Graph, observed_graph
 from mmwave_agents.graph.subsets import cut_line
+from mmwave_gym.config import Config
+from mmwave_gym.spaces import Observation
+from mmwave_gym.typing import Floats32
 
 _MAX_LOGIT = 20.0
 # Confident choices need logits far larger than a fresh linear layer gives.
@@ -58,6 +62,10 @@ class Network(nn.Module, ABC):
     def encode(self, graph: Graph) -> tuple[Tensor, Tensor]:
         """The states of the links, (links, width), and of the beams, (beams, width)."""
 
+    def observe(self, config: Config, observations: Observation) -> Graph:
+        """The graph that this network reads, for a batch of observations."""
+        return observed_graph(config, observations)
+
     def forward(self, graph: Graph) -> tuple[AssociationDistribution, Tensor]:
         """The distribution over associations, and the beams' states for `value`."""
         links, beams = self.encode(graph)
@@ -66,9 +74,13 @@ class Network(nn.Module, ABC):
                 f"{type(self).__name__}.encode gave {len(links)} and {len(beams)} states for "
                 f"{len(graph.link_beam)} links and {len(graph.beam_bs)} beams"
             )
-        beam_logits = _bounded(margins(graph, self.beam_head(beams)[:, 0]))
-        lead_logits, floor_logits = _bounded(self.link_head(links)).unbind(1)
+        beam_logits = bounded(margins(graph, self.beam_head(beams)[:, 0]))
+        lead_logits, floor_logits = bounded(self.link_head(links)).unbind(1)
         return AssociationDistribution(graph, beam_logits, lead_logits, floor_logits), beams
+
+    def imitation_loss(self, graph: Graph, shares: Floats32) -> Tensor:
+        """What imitation minimises, given the teacher's (links,) time shares."""
+        return -self(graph)[0].log_prob(choices_of(graph, shares)).mean()
 
     def value(self, graph: Graph, beams: Tensor) -> Tensor:
         """(drops, 1) the critic's estimate. It reads the actor's states without training them."""
@@ -77,5 +89,5 @@ class Network(nn.Module, ABC):
         return total / (graph.config.num_bs * graph.config.num_bs_beams)
 
 
-def _bounded(scores: Tensor) -> Tensor:
+def bounded(scores: Tensor) -> Tensor:
     return _MAX_LOGIT * torch.tanh(scores * (LOGIT_GAIN / _MAX_LOGIT))

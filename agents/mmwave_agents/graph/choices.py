@@ -71,16 +71,19 @@ def choices_of(graph: Graph, link_weights: Floats32) -> Choices:
 
 def choices_within_limits(graph: Graph, lead_priority: Floats, floor_logits: Floats) -> Choices:
     """Leads by falling priority, skipping any that admission would refuse; then the best floors."""
-    links = graph.links
-    order = np.lexsort((-lead_priority, links.drop))
-    lead = _take_leads(radio_of(graph.config).rules, *graph.config.shape, links, order)
+    lead = take_leads(graph, np.lexsort((-lead_priority, graph.links.drop)))
     wanted = floor_candidates(graph, lead) & (floor_logits > 0)
     return Choices(lead, best_of_each(graph.link_user, floor_logits, wanted))
 
 
+def take_leads(graph: Graph, order: Indices) -> Mask:
+    """Of the links in `order`, which keeps each drop's together, those that can lead in turn."""
+    return _take_leads(radio_of(graph.config).rules, *graph.config.shape, graph.links, order)
+
+
 @kernel
 def _take_leads(rules: Rules, users: int, sites: int, links: Links, order: Indices) -> Mask:
-    lead = np.zeros(len(order), np.bool_)
+    lead = np.zeros(len(links.drop), np.bool_)
     state, user_beam = new_association(rules, users, sites), np.empty((users, sites), np.int32)
     drop = 0
     for link in order:

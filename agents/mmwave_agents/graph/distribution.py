@@ -13,10 +13,11 @@ from mmwave_agents.graph.choices import (
     choices_within_limits,
     floor_candidates,
     has_lead,
+    weights_of,
 )
 from mmwave_agents.graph.features import Graph, Indices
-from mmwave_agents.graph.subsets import count_statistics, sample_subsets
-from mmwave_gym.typing import Floats
+from mmwave_agents.graph.subsets import Mask, count_statistics, sample_subsets
+from mmwave_gym.typing import Floats, Floats32
 
 
 def sum_by(values: Tensor, group: Indices, groups: int) -> Tensor:
@@ -24,12 +25,12 @@ def sum_by(values: Tensor, group: Indices, groups: int) -> Tensor:
     return values.new_zeros(groups, *values.shape[1:]).index_add_(0, from_numpy(group), values)
 
 
-def _array(values: Tensor) -> Floats:
+def as_array(values: Tensor) -> Floats:
     return values.detach().numpy().astype(np.float64)
 
 
 def _gumbel(count: int) -> Floats:
-    return -np.log(_array(torch.empty(count).exponential_()) + 1e-30)
+    return -np.log(as_array(torch.empty(count).exponential_()) + 1e-30)
 
 
 @dataclass
@@ -46,12 +47,10 @@ class AssociationDistribution:
 
     def sample(self) -> Choices:
         graph, links = self.graph, len(self.lead_logits)
-        uniforms = _array(torch.rand(len(self.beam_logits)))
-        places = graph.config.max_active_beams
-        is_open = sample_subsets(self._heads(), graph.first_beam, places, uniforms)
-        noisy = _array(self.lead_logits) + _gumbel(links)
+        is_open = self._sample_beams()
+        noisy = as_array(self.lead_logits) + _gumbel(links)
         lead = best_of_each(graph.link_beam, noisy, is_open[graph.link_beam])
-        noisy = _array(self.floor_logits) + _gumbel(links)
+        noisy = as_array(self.floor_logits) + _gumbel(links)
         wanted = noisy > _gumbel(len(graph.user_drop))[graph.link_user]
         floor = best_of_each(graph.link_user, noisy, wanted & floor_candidates(graph, lead))
         return Choices(lead, floor)
@@ -59,22 +58,20 @@ class AssociationDistribution:
     def mode(self) -> Choices:
         """The likeliest choices that respect the users' limits."""
         graph = self.graph
-        beam_logits = _array(self.beam_logits)[graph.link_beam]
+        beam_logits = as_array(self.beam_logits)[graph.link_beam]
         # The best beams go first. Where they compete for a user, the faster link should win.
         turn = np.where(beam_logits >= 0, 1000 + np.log1p(graph.links.rate_mbps), beam_logits)
-        priority = turn + _array(self._lead_log_probs())
-        return choices_within_limits(graph, priority, _array(self.floor_logits))
+        priority = turn + as_array(self._lead_log_probs())
+        return choices_within_limits(graph, priority, as_array(self.floor_logits))
+
+    def likeliest_weights(self) -> Floats32:
+        """The (drops, users, BSs) action that an agent plays."""
+        return weights_of(self.graph, self.mode())
 
     def log_prob(self, choices: Choices) -> Tensor:
         """(drops,)"""
-        graph, logits = self.graph, self.beam_logits
-        is_open, heads = has_lead(graph.link_beam, choices.lead), self._heads()
-        log_counts, marginals = count_statistics(heads, graph.first_beam, is_open)
-        coins = logsigmoid(torch.where(from_numpy(is_open), logits, -logits))
-        # Zero in value, this carries the gradient of `log_counts`, which is computed outside torch.
-        coins = coins - from_numpy(marginals - heads).float() * (logits - logits.detach())
-        given_count = from_numpy(log_counts.reshape(graph.drops, -1).sum(axis=1)).float()
-
+        graph = self.graph
+        coins, given_count = self._beam_log_probs(has_lead(graph.link_beam, choices.lead))
         floor_odds = self.floor_logits.exp() * from_numpy(floor_candidates(graph, choices.lead))
         floor_totals = sum_by(floor_odds, graph.link_user, len(graph.user_drop)).log1p()
         picks = self._lead_log_probs() * from_numpy(choices.lead)
@@ -91,8 +88,22 @@ class AssociationDistribution:
         coins = -logsigmoid(logits) + logits * torch.sigmoid(-logits)
         return self._per_drop(coins, -leads.exp() * leads)
 
+    def _sample_beams(self) -> Mask:
+        graph, uniforms = self.graph, as_array(torch.rand(len(self.beam_logits)))
+        places = graph.config.max_active_beams
+        return sample_subsets(self._heads(), graph.first_beam, places, uniforms)
+
+    def _beam_log_probs(self, is_open: Mask) -> tuple[Tensor, Tensor | float]:
+        """Of each beam's coin, and of each drop's numbers of heads, which are given."""
+        graph, logits, heads = self.graph, self.beam_logits, self._heads()
+        log_counts, marginals = count_statistics(heads, graph.first_beam, is_open)
+        coins = logsigmoid(torch.where(from_numpy(is_open), logits, -logits))
+        # Zero in value, this carries the gradient of `log_counts`, which is computed outside torch.
+        coins = coins - from_numpy(marginals - heads).float() * (logits - logits.detach())
+        return coins, from_numpy(log_counts.reshape(graph.drops, -1).sum(axis=1)).float()
+
     def _heads(self) -> Floats:
-        return 1 / (1 + np.exp(-_array(self.beam_logits)))
+        return 1 / (1 + np.exp(-as_array(self.beam_logits)))
 
     def _lead_log_probs(self) -> Tensor:
         totals = sum_by(self.lead_logits.exp(), self.graph.link_beam, len(self.beam_logits)).log()

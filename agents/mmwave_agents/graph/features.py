@@ -38,6 +38,16 @@ class Links(NamedTuple):
         return self.drop, self.user, self.bs
 
 
+class Interferers(NamedTuple):
+    """The beams that would interfere with each link, strongest first. Powers are over noise."""
+
+    signal: Floats  # (links,)
+    noise: Floats  # (links,) 1, plus the interferers that have no edge
+    count: Indices  # (links,) how many columns of the next two are in use
+    beam: Indices  # (links, most)
+    power: Floats  # (links, most)
+
+
 class Graph(NamedTuple):
     """The eligible links of a batch of drops, joined to their user, beam and BS. NumPy arrays.
 
@@ -54,6 +64,7 @@ class Graph(NamedTuple):
         user_drop: (users,) each user's drop.
         beam_bs: (beams,) each beam's BS, ascending. BS j of drop d is number d × BSs + j.
         first_beam: (drops × BSs + 1,) BS j's beams are first_beam[j]:first_beam[j + 1].
+        interferers: None, unless the network's `observe` adds them.
     """
 
     config: Config
@@ -66,6 +77,7 @@ class Graph(NamedTuple):
     user_drop: Indices
     beam_bs: Indices
     first_beam: Indices
+    interferers: Interferers | None = None
 
 
 def links_of(config: Config, observations: Observation) -> Links:
@@ -87,11 +99,14 @@ def links_of(config: Config, observations: Observation) -> Links:
     )
 
 
+def unit_mbps(config: Config) -> float:
+    return float(full_rate_mbps(config, _REFERENCE_DB))
+
+
 def graph_of(config: Config, links: Links, drops: int) -> Graph:
     need = np.minimum(links.min_rate_mbps / np.maximum(links.rate_mbps, 1e-9), _MAX_NEED)
     nodes = _number_nodes(links, drops * config.num_bs, config.num_bs, config.num_bs_beams)
-    unit_mbps = float(full_rate_mbps(config, _REFERENCE_DB))
-    features = _features(links, need, nodes[0], nodes[1], unit_mbps, config.penalty_mbps)
+    features = _features(links, need, nodes[0], nodes[1], unit_mbps(config), config.penalty_mbps)
     return Graph(config, drops, links, features, need, *nodes)
 
 

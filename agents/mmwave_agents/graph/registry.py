@@ -5,13 +5,16 @@ from typing import get_args
 
 from mmwave_agents.graph.base import Network
 from mmwave_agents.graph.message_passing import GraphNetwork
+from mmwave_agents.graph.recurrent import RecurrentNetwork
 from mmwave_baselines.policy import Information
 from mmwave_gym.support.catalog import Catalog
 
 DEFAULT_NETWORK = "graph"
 SEQUENTIAL_MLP = "sequential-mlp"  # it reads no graph, so it is not in the table
 
-NETWORKS: Catalog[type[Network]] = Catalog("network", {DEFAULT_NETWORK: GraphNetwork})
+NETWORKS: Catalog[type[Network]] = Catalog(
+    "network", {DEFAULT_NETWORK: GraphNetwork, "recurrent": RecurrentNetwork}
+)
 
 
 def register_network(name: str, network: type[Network]) -> None:
