@@ -11,14 +11,15 @@ import numpy as np
 import torch
 
 from mmwave_agents.archive import Arrays, read_archive, write_archive
-from mmwave_agents.graph.choices import choices_of
-from mmwave_agents.graph.features import Links, graph_of, links_of
+from mmwave_agents.graph.base import Network
+from mmwave_agents.graph.features import Graph, Links, graph_of, links_of
 from mmwave_agents.training.recipe import Recipe
 from mmwave_baselines.bounds.formulation import observed_problem
 from mmwave_baselines.bounds.rounding import solve_problem
 from mmwave_baselines.bounds.solvers import Options
 from mmwave_gym.config import Config
 from mmwave_gym.spaces import as_batch
+from mmwave_gym.typing import Floats32
 
 _DROPS_PER_FILE = 250
 _BATCH_DROPS = 16
@@ -58,7 +59,7 @@ class Imitation:
     name = "imitation"
 
     def __init__(
-        self, recipe: Recipe, network: torch.nn.Module, folder: Path, say: Callable[[str], None]
+        self, recipe: Recipe, network: Network, folder: Path, say: Callable[[str], None]
     ) -> None:
         self.recipe, self.network, self.folder, self.say = recipe, network, folder, say
         self.rounds = recipe.epochs
@@ -80,9 +81,9 @@ class Imitation:
             parts.append(read_archive(path, "solutions")[1])
         return _joined(parts)
 
-    def run_round(self, index: int) -> int:
-        """Train, and return the number of drops seen."""
-        solved, recipe = self._solved, self.recipe
+    def _batches(self) -> Iterator[tuple[float, Graph, Floats32]]:
+        """One shuffled pass: the part of it that is done, a graph, and the teacher's shares."""
+        solved = self._solved
         sizes = solved["size"]
         ends = np.cumsum(sizes)
         batches = torch.randperm(len(sizes)).split(_BATCH_DROPS)
@@ -91,14 +92,18 @@ class Imitation:
             rows = np.concatenate([np.arange(ends[d] - sizes[d], ends[d]) for d in drops])
             links = Links(*(solved[name][rows] for name in Links._fields))
             links = links._replace(drop=np.arange(len(drops)).repeat(sizes[drops]))
-            graph = graph_of(recipe.config, links, len(drops))
-            log_prob = self.network(graph)[0].log_prob(choices_of(graph, solved["share"][rows]))
-            done = (index + (step + 0.5) / len(batches)) / self.rounds
+            graph = graph_of(self.recipe.config, links, len(drops))
+            yield (step + 0.5) / len(batches), graph, solved["share"][rows]
+
+    def run_round(self, index: int) -> int:
+        """Train, and return the number of drops seen."""
+        for part, graph, shares in self._batches():
+            done = (index + part) / self.rounds
             self.optimizer.param_groups[0]["lr"] = _PEAK_LEARNING_RATE * min(
                 done / _WARM_UP, 1 - done
             )
             self.optimizer.zero_grad()
-            (-log_prob.mean()).backward()
+            self.network.imitation_loss(graph, shares).backward()
             torch.nn.utils.clip_grad_norm_(self.network.parameters(), 1.0)
             self.optimizer.step()
-        return len(sizes)
+        return self.recipe.drops
