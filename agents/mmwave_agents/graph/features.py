@@ -43,7 +43,7 @@ class Interferers(NamedTuple):
 
     signal: Floats  # (links,)
     noise: Floats  # (links,) 1, plus the interferers that have no edge
-    count: Indices  # (links,) how many columns of the next two are in use
+    edges: Indices  # (links,) how many columns of the next two are in use
     beam: Indices  # (links, most)
     power: Floats  # (links, most)
 

@@ -24,7 +24,7 @@ def with_interferers(graph: Graph, observations: Observation) -> Graph:
     found = Interferers(
         signal=10 ** (observations["snr_db"][links.entries].astype(np.float64) / 10),
         noise=np.ones(count),
-        count=np.zeros(count, np.int64),
+        edges=np.zeros(count, np.int64),
         beam=np.zeros((count, most), np.int64),
         power=np.zeros((count, most)),
     )
@@ -55,20 +55,20 @@ def _find(
     most = found.beam.shape[1]
     for link in range(start, stop):
         user, bs = links.user[link], links.bs[link]
-        other = np.int64(radio.next_on_channel[bs])
+        other = np.uint32(radio.next_on_channel[bs])
         while other != bs:
             beam = number[other, bs_beam[user, other]]
             if beam >= 0:  # a beam with no eligible link is never on
                 power = _arriving(signal, leak, user_beam, user, bs, other)
                 if power >= _FAINTEST:
                     # An insertion that leaves the weakest in hand.
-                    for place in range(min(found.count[link] + 1, most)):
+                    for place in range(min(found.edges[link] + 1, most)):
                         if power > found.power[link, place]:
                             power, found.power[link, place] = found.power[link, place], power
                             beam, found.beam[link, place] = found.beam[link, place], beam
-                    found.count[link] = min(found.count[link] + 1, most)
+                    found.edges[link] = min(found.edges[link] + 1, most)
                 found.noise[link] += power
-            other = np.int64(radio.next_on_channel[other])
+            other = np.uint32(radio.next_on_channel[other])
 
 
 def rates_and_harm(graph: Graph, is_open: Floats, use: Floats) -> tuple[Floats, Floats]:
@@ -87,23 +87,23 @@ def rates_and_harm(graph: Graph, is_open: Floats, use: Floats) -> tuple[Floats, 
 
 @kernel
 def _rates_and_harm(
-    edges: Interferers, useful_mhz: Floats, is_open: Floats, use: Floats
+    found: Interferers, useful_mhz: Floats, is_open: Floats, use: Floats
 ) -> tuple[Floats, Floats]:
     rate_mbps, harm_mbps = np.empty(len(use)), np.zeros(len(is_open))
-    loss_bits = np.empty(edges.beam.shape[1])
+    loss_bits = np.empty(found.beam.shape[1])
     for link in range(len(use)):
         # Given the strongest interferer that is on, the weaker ones count with their mean power.
-        signal, noise = edges.signal[link], edges.noise[link]
+        signal, noise = found.signal[link], found.noise[link]
         bits = math.log2(1 + signal / noise)
-        for place in range(edges.count[link] - 1, -1, -1):
-            chance, power = is_open[edges.beam[link, place]], edges.power[link, place]
+        for place in range(found.edges[link] - 1, -1, -1):
+            chance, power = is_open[found.beam[link, place]], found.power[link, place]
             loss_bits[place] = bits - math.log2(1 + signal / (noise + power))
             bits -= chance * loss_bits[place]
             noise += chance * power
         rate_mbps[link] = max(useful_mhz[link] * bits, 1e-9)
         exposed_mhz = use[link] * useful_mhz[link]
-        for place in range(edges.count[link]):
-            beam = edges.beam[link, place]
+        for place in range(found.edges[link]):
+            beam = found.beam[link, place]
             harm_mbps[beam] += exposed_mhz * loss_bits[place]
             exposed_mhz *= 1 - is_open[beam]
     return rate_mbps, harm_mbps

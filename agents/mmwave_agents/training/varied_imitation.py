@@ -55,7 +55,8 @@ class VariedImitation(Imitation):
 
     @cached_property
     def _lessons(self) -> list[Lesson]:
-        lessons, left = [], self.recipe.drops
+        lessons: list[Lesson] = []
+        left = self.recipe.drops
         while left:
             config = varied_config(self.recipe.stream_seed("network", len(lessons)))
             drops = min(round(_BATCH_USERS / config.num_users), _MOST_BATCH_DROPS, left)
@@ -66,7 +67,8 @@ class VariedImitation(Imitation):
     @cached_property
     def _solved(self) -> Arrays:
         """Each lesson's shares, by its number."""
-        lessons, solved = self._lessons, {}
+        lessons = self._lessons
+        solved: Arrays = {}
         self.folder.mkdir(exist_ok=True)
         for first in range(0, len(lessons), _LESSONS_PER_FILE):
             path = self.folder / f"{first:05}.npz"

@@ -29,7 +29,7 @@ def varied_config(seed: int) -> Config:
     rng = np.random.default_rng(seed)
 
     def one_of(values: Sequence[Any]) -> Any:
-        return values[rng.integers(len(values))]
+        return values[int(rng.integers(len(values)))]
 
     fields = {name: one_of(values) for name, values in _CHANGES.items() if rng.random() < _CHANGED}
     if rng.random() < _CROWDED_SPECTRUM:
