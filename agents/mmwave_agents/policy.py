@@ -9,7 +9,7 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor
 
 from mmwave_agents.graph.choices import choices_of, weights_of
-from mmwave_agents.graph.features import Graph, observed_graph
+from mmwave_agents.graph.features import Graph
 from mmwave_agents.graph.registry import DEFAULT_NETWORK, build_network
 from mmwave_gym.spaces import ObservationSpace
 
@@ -48,8 +48,12 @@ class GraphPolicy(BasePolicy):
         """(drops, users, BSs) actions, (drops, 1) values and (drops,) log-probabilities."""
         graph = self._graph(obs)
         distribution, beams = self.network(graph)
-        choices = distribution.mode() if deterministic else distribution.sample()
-        actions = torch.from_numpy(weights_of(graph, choices))
+        if deterministic:
+            choices, weights = distribution.mode(), distribution.likeliest_weights()
+        else:
+            choices = distribution.sample()
+            weights = weights_of(graph, choices)
+        actions = torch.from_numpy(weights)
         return actions, self.network.value(graph, beams), distribution.log_prob(choices)
 
     def evaluate_actions(self, obs: dict[str, Tensor], actions: Tensor) -> tuple[Tensor, ...]:
@@ -71,4 +75,4 @@ class GraphPolicy(BasePolicy):
     def _graph(self, obs: dict[str, Tensor]) -> Graph:
         if self.device.type != "cpu":
             raise ValueError('GraphPolicy runs on the CPU: pass device="cpu" to PPO')
-        return observed_graph(self.config, {key: values.numpy() for key, values in obs.items()})
+        return self.network.observe(self.config, {key: obs[key].numpy() for key in obs})

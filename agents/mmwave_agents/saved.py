@@ -16,8 +16,6 @@ from mmwave_agents.distributed.base import DistributedNetwork
 from mmwave_agents.distributed.local import LocalNetwork
 from mmwave_agents.distributed.one_round import OneRoundNetwork
 from mmwave_agents.graph.base import Network
-from mmwave_agents.graph.choices import weights_of
-from mmwave_agents.graph.features import observed_graph
 from mmwave_agents.graph.registry import DEFAULT_NETWORK, NETWORKS, SEQUENTIAL_MLP, build_network
 from mmwave_agents.policy import GraphPolicy
 from mmwave_baselines.policy import Policy, Predictor, config_of, task_of
@@ -66,14 +64,14 @@ class Architecture(BaseModel):
 class GraphAgent(Policy):
     """Plays the network's likeliest association."""
 
-    def __init__(self, env: Any, network: nn.Module) -> None:
+    def __init__(self, env: Any, network: Network) -> None:
         super().__init__(env)
         self.network = network
 
     def weights(self, observations: Observation) -> Floats32:
-        graph = observed_graph(self.config, observations)
+        graph = self.network.observe(self.config, observations)
         with torch.inference_mode():
-            return weights_of(graph, self.network(graph)[0].mode())
+            return self.network(graph)[0].likeliest_weights()
 
 
 class SequentialAgent(Predictor):

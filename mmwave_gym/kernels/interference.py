@@ -15,7 +15,7 @@ _FEW = 4
 
 
 @inline
-def _arriving(
+def arriving_power(
     signal: Floats, leak: Floats, user_beam: Ints, user: int, bs: int, other: Index
 ) -> float:
     return (
@@ -38,7 +38,7 @@ def sweep_interference(
             other = radio.next_on_channel[bs]
             while other != bs:
                 for user in range(users):
-                    arriving = _arriving(signal, leak, user_beam, user, bs, np.uint32(other))
+                    arriving = arriving_power(signal, leak, user_beam, user, bs, np.uint32(other))
                     interference[np.uint64(user * sites + bs)] += arriving
                 other = radio.next_on_channel[other]
         return
@@ -73,7 +73,7 @@ def link_interference(
     """On one link. `beam_level` (BSs, beams) is each beam's relative power, 0 where it is off."""
     total, other = 0.0, np.uint32(radio.next_on_channel[bs])
     while other != bs:
-        arriving = _arriving(signal, leak, user_beam, user, bs, other)
+        arriving = arriving_power(signal, leak, user_beam, user, bs, other)
         total += beam_level[other, np.uint32(bs_beam[user, other])] * arriving
         other = np.uint32(radio.next_on_channel[other])
     return total

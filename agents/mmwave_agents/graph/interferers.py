@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mmwave_agents.graph.features import Graph, Indices, Interferers, Links
-from mmwave_gym.kernels.interference import _arriving
+from mmwave_gym.kernels.interference import arriving_power
 from mmwave_gym.kernels.jit import kernel
 from mmwave_gym.kernels.records import Radio, radio_of
 from mmwave_gym.model.drop import Drop
@@ -59,7 +59,7 @@ def _find(
         while other != bs:
             beam = number[other, bs_beam[user, other]]
             if beam >= 0:  # a beam with no eligible link is never on
-                power = _arriving(signal, leak, user_beam, user, bs, other)
+                power = arriving_power(signal, leak, user_beam, user, bs, other)
                 if power >= _FAINTEST:
                     # An insertion that leaves the weakest in hand.
                     for place in range(min(found.edges[link] + 1, most)):

@@ -16,6 +16,7 @@ from torch.utils.tensorboard import SummaryWriter
 
 from mmwave_agents.archive import Arrays, read_archive, write_archive
 from mmwave_agents.distributed.base import DistributedNetwork
+from mmwave_agents.graph.base import Network
 from mmwave_agents.saved import AGENT_FILE, load_weights, weight_arrays, write_agent
 from mmwave_agents.training.curves import save_curves
 from mmwave_agents.training.gradient import Gradient
@@ -23,6 +24,7 @@ from mmwave_agents.training.imitation import Imitation
 from mmwave_agents.training.recipe import Recipe
 from mmwave_agents.training.reinforcement import Reinforcement
 from mmwave_agents.training.validation import Validation
+from mmwave_agents.training.varied_imitation import VariedImitation
 from mmwave_gym.config import Config
 from mmwave_gym.support.atomic import write_text
 from mmwave_gym.support.run_folder import package_versions, run_folder
@@ -82,8 +84,9 @@ class _Run:
         stages: list[Imitation | Reinforcement | Gradient] = []
         if isinstance(self.network, DistributedNetwork):
             stages.append(Gradient(recipe, self.network))
-        if "imitation" in recipe.method:
-            stages.append(Imitation(recipe, self.network, folder / "solutions", console.print))
+        if "imitation" in recipe.method and isinstance(self.network, Network):
+            stage = VariedImitation if recipe.varied else Imitation
+            stages.append(stage(recipe, self.network, folder / "solutions", console.print))
         if "ppo" in recipe.method:
             stages.append(Reinforcement(recipe, self.network))
         self.rounds = [(stage, index) for stage in stages for index in range(stage.rounds)]

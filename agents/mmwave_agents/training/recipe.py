@@ -39,6 +39,8 @@ class Recipe(Settings):
         validation_drops: drops, or slots under mobility, for each point of the learning curve.
         network: the name of a registered `Network`; by default, ours.
         information: what the agent's decisions may use: "central", "one-round" or "local".
+        varied: imitate `prices` and `search` on random networks. `config` and `user_counts` then
+            serve validation only.
 
     Raises:
         ValueError: for an unknown field or a bad value.
@@ -58,6 +60,7 @@ class Recipe(Settings):
     validation_drops: Count = 100
     network: str | None = None
     information: Information = "central"
+    varied: bool = False
 
     def __init__(self, /, **fields: Any) -> None:
         task = TASKS.find(fields.get("env_id", STATIC))
@@ -74,6 +77,8 @@ class Recipe(Settings):
             raise ValueError('method="gradient" goes with information="local" or "one-round"')
         if self.method == "gradient" and (not task.vector_entry_point or self.network):
             raise ValueError(f"a {self.information} agent needs a native batch, and our network")
+        if self.varied and (self.method, self.env_id) != ("imitation", STATIC):
+            raise ValueError(f'a varied run needs method="imitation" and {STATIC}')
         if task.decision == "link" and self.method != "ppo":
             raise ValueError(f'{self.env_id} trains with method="ppo" only')
         if task.decision == "link" and self.network is not None:

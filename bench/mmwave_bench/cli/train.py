@@ -40,6 +40,15 @@ def train(
     user_counts: Annotated[
         str | None, _recipe("Train on several, as in 104,208,312.", "A,B,...")
     ] = None,
+    varied: Annotated[
+        bool,
+        Option(
+            "--varied",
+            help="Imitate on random networks, and only validate on the one given.",
+            rich_help_panel=_RECIPE,
+        ),
+    ] = False,
+    network: Annotated[str | None, _recipe("graph (default) or recurrent.", "NAME")] = None,
     width: Annotated[int | None, _recipe("The size of the network's hidden states.")] = None,
     layers: Annotated[int | None, _recipe("Its message-passing or hidden layers.")] = None,
     validation_drops: Annotated[
@@ -75,6 +84,8 @@ def train(
         "drops": drops,
         "epochs": epochs,
         "user_counts": parse_values(user_counts or ""),
+        "varied": varied,
+        "network": network,
         "width": width,
         "layers": layers,
         "validation_drops": validation_drops,
