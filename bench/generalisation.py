@@ -47,11 +47,12 @@ HELD_OUT: dict[str, dict[str, Any]] = {
 }
 
 
-def save_untrained(path: Path) -> None:
+def save_untrained(path: Path, name: str = AGENT) -> Path:
     """The network as the shipped agent's run began."""
-    recipe = Recipe(**read_archive(agent_path(AGENT), "agent")[0]["recipe"])
+    recipe = Recipe(**read_archive(agent_path(name), "agent")[0]["recipe"])
     torch.manual_seed(recipe.stream_seed("weights"))
     write_agent(path, recipe.architecture, recipe.architecture.build())
+    return path
 
 
 def percent(estimate: Estimate, form: str = ".1f") -> str:
@@ -91,7 +92,7 @@ def main() -> None:
     print("| setting | bound |", " | ".join(COLUMNS), "| lead over greedy | drops won |")
     print("| --- |" + " ---: |" * (len(COLUMNS) + 3))
     with TemporaryDirectory() as folder:
-        save_untrained(untrained := Path(folder) / "untrained.npz")
+        untrained = save_untrained(Path(folder) / "untrained.npz")
         for name, fields in ({"crowded": CROWDED} | HELD_OUT).items():
             print("|", " | ".join([name, *row(fields, untrained, arguments.drops)]), "|")
 

@@ -4,11 +4,8 @@ import tempfile
 from pathlib import Path
 
 from matplotlib.figure import Figure
-from stable_baselines3.common.utils import set_random_seed
 
-from mmwave_agents import Recipe
-from mmwave_agents.archive import read_archive
-from mmwave_agents.saved import SHIPPED, write_agent
+from generalisation import save_untrained
 from mmwave_bench import benchmark
 from mmwave_bench.output.plots import tidy
 from mmwave_gym.support.palette import COLOURS
@@ -23,20 +20,12 @@ CLASSES = {
 STYLES = ("o-", "s--", "^:")
 
 
-def untrained(name: str, folder: Path) -> str:
-    """A file with the weights from which the shipped agent's training began."""
-    recipe = Recipe(**read_archive(SHIPPED[name], "agent")[0]["recipe"])
-    set_random_seed(recipe.stream_seed("weights"))
-    write_agent(folder / f"{name}.npz", recipe.architecture, recipe.architecture.build())
-    return str(folder / f"{name}.npz")
-
-
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        policies = {}
+        policies: dict[str, str | Path] = {}
         for agent, *rules in CLASSES.values():
             policies[agent] = agent
-            policies[f"{agent}, untrained"] = untrained(agent, Path(folder))
+            policies[f"{agent}, untrained"] = save_untrained(Path(folder, f"{agent}.npz"), agent)
             policies |= {rule: rule for rule in rules}
         table = benchmark(policies, sweep={"num_users": USERS}, drops=500)
 

@@ -29,9 +29,9 @@ class OneRound(OneRoundPolicy):
 
     def request(self, row: Observation) -> Floats:
         links: list[int] = []
-        lobes = set()
+        lobes, eligible = set(), np.flatnonzero(row["action_mask"]).tolist()
         # Only links that it could hold together: a BS cannot know that its offer will be refused.
-        for bs in sorted(np.flatnonzero(row["action_mask"]), key=lambda bs: -row["sinr_db"][bs]):
+        for bs in sorted(eligible, key=lambda bs: -row["sinr_db"][bs]):
             if row["user_beam"][bs] not in lobes and len(links) != self.config.max_connections:
                 links.append(bs)
                 lobes.add(row["user_beam"][bs])
