@@ -1,0 +1,1 @@
+"""Stock learners on one user at a time."""

@@ -1,0 +1,134 @@
+"""Difference rewards: the objective, less the objective without one user's requests."""
+
+from typing import Any
+
+import numpy as np
+
+from mmwave_gym.kernels.admission import NONE, admit, clear, new_association
+from mmwave_gym.kernels.interference import link_interference
+from mmwave_gym.kernels.jit import allocating_stage, hot_kernel, inline, stage
+from mmwave_gym.kernels.records import DropArrays, Radio
+from mmwave_gym.kernels.scoring import carried_mbps
+from mmwave_gym.kernels.withdrawal import (
+    END,
+    Requests,
+    list_requests,
+    new_replay,
+    replay_bs,
+    withdraw,
+)
+from mmwave_gym.typing import Floats, Floats32, Ints
+
+
+@hot_kernel
+def score_differences(
+    radio: Radio, drops: DropArrays, first_row: int, weights: Floats32, differences_mbps: Floats
+) -> None:
+    """Fill (actions, users) `differences_mbps`. Action `n` is for the drop `first_row + n`."""
+    _, users, sites = weights.shape
+    state = new_association(radio.rules, users, sites)
+    for action in range(len(weights)):
+        row = first_row + action
+        queue, bs_beam = drops.queue[row, : drops.queue_length[row]], drops.bs_beam[row]
+        clear(state)
+        admit(radio.rules, queue, weights[action], bs_beam, drops.user_beam[row], state)
+        requests = list_requests(queue, weights[action], bs_beam, state)
+        _each_leaver(radio, drops, row, requests, state.beam_weight, differences_mbps[action])
+
+
+@allocating_stage
+def _each_leaver(
+    radio: Radio,
+    drops: DropArrays,
+    row: int,
+    requests: Requests,
+    beam_weight: Floats,
+    differences_mbps: Floats,
+) -> None:
+    """Take each user out, rescore those whom that affects, and put it back."""
+    users, sites = len(differences_mbps), len(beam_weight)
+    replay = new_replay(radio.rules, users, sites, len(requests.user))
+    beam_level, full_weight = np.empty_like(beam_weight), beam_weight.copy()
+    for bs in range(sites):
+        for beam in range(radio.rules.bs_beams):
+            beam_level[bs, beam] = beam_weight[bs, beam] > 0
+    worth_mbps = np.empty(users)
+    for user in range(users):
+        worth_mbps[user] = _worth_mbps(radio, drops, row, requests, beam_weight, beam_level, user)
+    marks, affected = np.full(users, NONE, np.int32), np.empty(users, np.int32)
+    for leaver in range(users):
+        flips = withdraw(radio.rules, requests, drops.user_beam[row], replay, leaver)
+        count = 0
+        for place in replay.flipped[:flips]:
+            bs, beam = requests.bs[place], requests.beam[place]
+            replay_bs(requests, replay, leaver, bs, END)
+            beam_weight[bs, beam] = replay.at_bs.beam_weight[bs, beam]
+            level = 1.0 if beam_weight[bs, beam] > 0 else 0.0
+            switched = radio.rules.interference and level != beam_level[bs, beam]
+            beam_level[bs, beam] = level
+            count = _note(requests.user[place], leaver, marks, affected, count)
+            # Those who share the beam; if it went on or off, also those whom it shines on.
+            other = bs
+            while True:
+                link = requests.first_at_bs[other]
+                while link != END:
+                    user = requests.user[link]
+                    if requests.granted[link] and drops.bs_beam[row, user, bs] == beam:
+                        count = _note(user, leaver, marks, affected, count)
+                    link = requests.next_at_bs[link]
+                other = radio.next_on_channel[other]
+                if other == bs or not switched:
+                    break
+        differences_mbps[leaver] = 0.0
+        for user in affected[:count]:
+            without_mbps = _worth_mbps(radio, drops, row, requests, beam_weight, beam_level, user)
+            differences_mbps[leaver] += worth_mbps[user] - without_mbps
+        for place in replay.flipped[:flips]:
+            bs, beam = requests.bs[place], requests.beam[place]
+            requests.granted[place] = not requests.granted[place]
+            beam_weight[bs, beam] = full_weight[bs, beam]
+            beam_level[bs, beam] = full_weight[bs, beam] > 0
+
+
+@inline
+def _note(user: int, leaver: int, marks: Ints, affected: Ints, count: int) -> int:
+    """Add `user` to the first `count` of `affected`, once for each leaver. Return the new count."""
+    if marks[user] == leaver:
+        return count
+    marks[user], affected[count] = leaver, user
+    return count + 1
+
+
+@stage
+def _worth_mbps(
+    radio: Radio,
+    drops: DropArrays,
+    row: int,
+    requests: Requests,
+    beam_weight: Floats,
+    beam_level: Floats,
+    user: int,
+) -> float:
+    """The user's term of the objective, up to a constant."""
+    signal, leak = drops.signal[row], drops.leak[row]
+    bs_beam, user_beam = drops.bs_beam[row], drops.user_beam[row]
+    connections, place = 0, requests.first_of_user[user]
+    while place != END:
+        if requests.granted[place]:
+            connections += 1
+        place = requests.next_of_user[place]
+    rate_mbps, place = 0.0, requests.first_of_user[user]
+    while place != END:
+        if requests.granted[place]:
+            bs = requests.bs[place]
+            received = signal[user, bs]
+            if radio.rules.interference:
+                received /= 1 + link_interference(
+                    radio, signal, leak, bs_beam, user_beam, beam_level, user, bs
+                )
+            # Scoring keeps shares in float32.
+            share: Any = np.float32(requests.weight[place] / beam_weight[bs, requests.beam[place]])
+            usable = drops.usable[row, user, bs] != 0
+            rate_mbps += carried_mbps(radio.rules, usable, connections, share, 1.0, received)
+        place = requests.next_of_user[place]
+    return rate_mbps + radio.rules.penalty_mbps * min(1.0, rate_mbps / radio.min_rate_mbps[user])
