@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from mmwave_gym.envs.multiagent import parallel_env as parallel_env
     from mmwave_gym.envs.sequential import MmWaveUASequentialEnv
     from mmwave_gym.envs.static import MmWaveUAEnv
+    from mmwave_gym.envs.users import user_env
     from mmwave_gym.model.drop import Drop
     from mmwave_gym.model.outcome import Outcome
     from mmwave_gym.wrappers import ScaledObservation
@@ -38,6 +39,7 @@ __all__ = [
     "Task",
     "register_channel",
     "register_task",
+    "user_env",
 ]
 
 __getattr__ = lazy_attributes(
@@ -54,6 +56,7 @@ __getattr__ = lazy_attributes(
     ScaledObservation="wrappers",
     parallel_env="envs.multiagent",
     register_channel="channels.registry",
+    user_env="envs.users",
 )
 
 keep_old_paths()

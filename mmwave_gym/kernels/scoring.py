@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from mmwave_gym.kernels.admission import Association, admit, clear, new_association
 from mmwave_gym.kernels.elementary import LN_2, from_db, log
 from mmwave_gym.kernels.interference import link_interference
-from mmwave_gym.kernels.jit import hot_kernel, stage
-from mmwave_gym.kernels.records import DropArrays, Radio
+from mmwave_gym.kernels.jit import hot_kernel, inline, stage
+from mmwave_gym.kernels.records import DropArrays, Radio, Rules
 from mmwave_gym.typing import Flags, Floats, Floats32, Ints
 
 METRICS = (
@@ -148,18 +148,22 @@ def _carry(
             received /= 1 + link_interference(
                 radio, signal, leak, bs_beam, user_beam, beam_level, user, bs
             )
-        overhead = rules.overhead + rules.overhead_per_connection * (state.connections[user] - 1)
-        time = (
-            usable
-            * max(0.0, 1 - overhead)
-            * shares[user, bs]
-            * (airtime[link] if airtime.size else 1.0)
-        )
-        link_mbps[user, bs] = rate_mbps = (
-            time * rules.bandwidth_mhz * log(1 + received) * (1 / LN_2)
+        useful = airtime[link] if airtime.size else 1.0
+        link_mbps[user, bs] = rate_mbps = carried_mbps(
+            rules, usable, state.connections[user], shares[user, bs], useful, received
         )
         user_mbps[user] += rate_mbps
         bs_mbps[bs] += rate_mbps
+
+
+@inline
+def carried_mbps(
+    rules: Rules, usable: bool, connections: int, share: float, airtime: float, sinr: float
+) -> float:
+    """The rate of a link whose user has `connections` in all."""
+    overhead = rules.overhead + rules.overhead_per_connection * (connections - 1)
+    time = usable * max(0.0, 1 - overhead) * share * airtime
+    return time * rules.bandwidth_mhz * log(1 + sinr) * (1 / LN_2)
 
 
 @stage

@@ -14,6 +14,7 @@ from gymnasium.spaces import MultiBinary, MultiDiscrete
 
 from mmwave_baselines.policy import Policy, Predictor, config_of, start_episode
 from mmwave_bench.contenders.preprocessing import Preprocessed, prepared
+from mmwave_gym.model.users import links_of
 from mmwave_gym.support.errors import needs_extra
 
 _MODE_OF_SPACE = {MultiBinary: "binary", MultiDiscrete: "single"}
@@ -25,6 +26,8 @@ def adapt(
     """An environment with the spaces that `target` was made for, and `target` as a function."""
     trained = target if isinstance(target, Preprocessed) else Preprocessed(target)
     target = trained.model
+    if links_of(target):
+        raise ValueError("it acts for one user at a time: pass UserVecEnv().as_policy(model)")
     space = (
         target._actions.space()
         if isinstance(target, Policy)
@@ -32,7 +35,7 @@ def adapt(
     )
     mode = _MODE_OF_SPACE.get(type(space))
     env, normalise = prepared(trained, make_env(action_mode=mode) if mode else make_env())
-    if isinstance(target, Policy) and target._made_for != config_of(env):
+    if isinstance(target, Policy) and target._made_for not in (None, config_of(env)):
         raise ValueError("it was built for another configuration: pass its name or its class")
     if hasattr(target, "predict") and not isinstance(target, Predictor):
         target = _Predicting(target, env, parameters)
