@@ -72,7 +72,7 @@ def checked_loss_db(name: str, values: Any, shape: tuple[int, ...]) -> Floats:
 
 def _numbers(name: str, values: Any) -> Floats:
     try:
-        return np.array(values, np.float64, order="C")
+        return np.array(np.asarray(values), np.float64, order="C")
     except (TypeError, ValueError):
         raise ValueError(f"{name} must be a rectangular array of numbers") from None
 

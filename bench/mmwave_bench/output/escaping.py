@@ -53,9 +53,10 @@ def read_csv(path: Path) -> pd.DataFrame:
         raise ValueError(f"{path} is damaged: {error}. {_AS_WRITTEN}") from None
     if not {"scenario", "seed"} <= set(frame.columns):
         raise ValueError(f"{path} is damaged: it has no scenario and seed columns. {_AS_WRITTEN}")
-    for name in frame.columns.difference([*TEXT_COLUMNS, "bound_status"]):
-        wrong = frame[name].notna() & pd.to_numeric(frame[name], errors="coerce").isna()
-        if wrong.any():
+    for name in frame.columns.difference(TEXT_COLUMNS):
+        numbers = pd.to_numeric(frame[name], errors="coerce").notna()
+        wrong = frame[name].notna() & ~numbers
+        if wrong.any() and numbers.any():
             value = frame[name][wrong].iloc[0]
             raise ValueError(f"{path} is damaged: {name} has {value!r:.40}, which is not a number")
     text = {c: frame[c].fillna("").str.removeprefix("'") for c in TEXT_COLUMNS if c in frame}
