@@ -1,4 +1,4 @@
-"""Stable-Baselines3 as it comes. A plain MLP learns slowly here: see graph_ppo.py."""
+"""Stable-Baselines3 as it comes. A plain MLP learns slowly here: see ten_lines.py."""
 
 import gymnasium as gym
 from stable_baselines3 import PPO

@@ -25,6 +25,7 @@ def test_examples_run(example):
 
 def test_the_readmes_code_runs():
     blocks = re.findall(r"```python\n(.*?)```", PAGES[0].read_text(encoding="utf-8"), re.DOTALL)
+    assert blocks.pop(1) in (ROOT / "examples/ten_lines.py").read_text("utf-8")  # which runs above
     assert re.search(r"\d", python("-c", "\n".join(blocks)))
 
 
