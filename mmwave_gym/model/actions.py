@@ -15,6 +15,17 @@ from mmwave_gym.typing import Flags, Floats32
 _FLOAT32 = np.dtype(np.float32)
 
 
+def as_numbers(name: str, values: ArrayLike) -> NDArray[Any]:
+    """`values` as an array, or a `ValueError` if they are ragged or not numbers."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        array = np.array(None)
+    if array.dtype.kind not in "biuf":
+        raise ValueError(f"the {name} must be an array of numbers, got {values!r:.60}")
+    return array
+
+
 class Actions(ABC):
     """An action mode. Its methods also take arrays with leading batch axes."""
 
@@ -43,12 +54,7 @@ class Actions(ABC):
 
     def to_weights(self, action: ArrayLike, stack: tuple[int, ...] | None = ()) -> Floats32:
         """Check an action, whose leading axes must be `stack` (None: any), and decode it."""
-        try:
-            array = np.asarray(action)
-        except ValueError:
-            array = np.array(None)
-        if array.dtype.kind not in "biuf":
-            raise ValueError(f"the action must be an array of numbers, got {action!r:.60}")
+        array = as_numbers("action", action)
         if stack is None:
             stack = array.shape[: -len(self.shape)]
         if array.shape != stack + self.shape:

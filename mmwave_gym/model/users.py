@@ -7,6 +7,7 @@ from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
 from mmwave_gym.kernels.difference import score_differences
+from mmwave_gym.model.actions import as_numbers
 from mmwave_gym.model.batch import DropBatch
 from mmwave_gym.model.outcome import Outcome
 from mmwave_gym.spaces import Observation
@@ -82,12 +83,7 @@ class UserView:
         return weights.reshape(self._shape)
 
     def _checked(self, actions: ArrayLike) -> Floats:
-        try:
-            array = np.asarray(actions)
-        except ValueError:
-            array = np.array(None)
-        if array.dtype.kind not in "biuf":
-            raise ValueError(f"the actions must be an array of numbers, got {actions!r:.60}")
+        array = as_numbers("actions", actions)
         if array.shape != self._action_shape:
             raise ValueError(
                 f"the actions have shape {array.shape}, expected {self._action_shape}: "

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmwave_agents.graph.features import Indices, Links, links_of
+from mmwave_agents.graph.features import REFERENCE_DB, Indices, Links, links_of
 from mmwave_gym.config import Config
 from mmwave_gym.model.rates import full_rate_mbps
 from mmwave_gym.spaces import Observation
@@ -12,7 +12,6 @@ from mmwave_gym.typing import Floats, Floats32
 
 NUM_OWN_FEATURES = 9
 _OTHERS = 3  # how many of its user's other links a link is compared with
-_REFERENCE_DB = np.array(20.0)
 
 
 class OwnLinks(NamedTuple):
@@ -38,7 +37,7 @@ def link_features(
 ) -> tuple[Floats, Floats]:
     """A link's rate against a strong one's, and the time that gives its user the minimum rate."""
     need = np.minimum(min_rate_mbps / np.maximum(rate_mbps, 1e-300), 1)
-    return rate_mbps / full_rate_mbps(config, _REFERENCE_DB), need
+    return rate_mbps / full_rate_mbps(config, REFERENCE_DB), need
 
 
 def own_links(config: Config, observations: Observation, together: bool = False) -> OwnLinks:

@@ -17,7 +17,7 @@ NUM_FEATURES = 10
 # A link that cannot reach its user's minimum still leaves room for the beam's lead link.
 _MAX_NEED = 0.98
 # Features measure rates against that of a link this strong, which keeps them near 1.
-_REFERENCE_DB = np.array(20.0)
+REFERENCE_DB = np.array(20.0)
 
 
 class Links(NamedTuple):
@@ -100,7 +100,7 @@ def links_of(config: Config, observations: Observation) -> Links:
 
 
 def unit_mbps(config: Config) -> float:
-    return float(full_rate_mbps(config, _REFERENCE_DB))
+    return float(full_rate_mbps(config, REFERENCE_DB))
 
 
 def graph_of(config: Config, links: Links, drops: int) -> Graph:

@@ -13,8 +13,8 @@ from mmwave_baselines.arguments import checked
 from mmwave_baselines.bounds.base import Bound, EpisodeSolution, Solution
 from mmwave_baselines.bounds.fairness import FAIRNESS, REWARDS, check_reward, solve_for
 from mmwave_baselines.bounds.first_order import descend
-from mmwave_baselines.bounds.formulation import true_problem
-from mmwave_baselines.bounds.slots import ROUNDING, Slots
+from mmwave_baselines.bounds.formulation import ROUNDING, true_problem
+from mmwave_baselines.bounds.slots import Slots
 from mmwave_baselines.bounds.solvers import DEFAULT_GAP, DEFAULT_TIME_LIMIT_S, Options
 from mmwave_baselines.bounds.utility import Tangents, linear_utility
 from mmwave_gym.envs.mobility import MmWaveUAMobilityEnv

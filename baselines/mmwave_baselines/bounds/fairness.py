@@ -7,9 +7,15 @@ from typing import Any
 import numpy as np
 
 from mmwave_baselines.bounds.base import Bound, Solution
-from mmwave_baselines.bounds.formulation import LINEAR_REWARDS, Formulation, Problem, true_problem
+from mmwave_baselines.bounds.formulation import (
+    LINEAR_REWARDS,
+    ROUNDING,
+    Formulation,
+    Problem,
+    true_problem,
+)
 from mmwave_baselines.bounds.rounding import solve_problem
-from mmwave_baselines.bounds.slots import ROUNDING, Slots
+from mmwave_baselines.bounds.slots import Slots
 from mmwave_baselines.bounds.solvers import DEFAULT_GAP, SOLVERS, Answer, Options, Program, run
 from mmwave_baselines.bounds.utility import Tangents
 from mmwave_baselines.planning.admission import admitted

@@ -15,6 +15,8 @@ from mmwave_gym.spaces import Observation
 from mmwave_gym.typing import Floats
 
 LINEAR_REWARDS = ("objective", "sum_rate", "satisfaction")
+# Scoring rounds to float32, so it can pay a link this factor more than its exact rate.
+ROUNDING = 1 + 1e-6
 
 
 class Constraints:

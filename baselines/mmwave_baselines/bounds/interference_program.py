@@ -5,13 +5,11 @@ from typing import Any
 import numpy as np
 
 from mmwave_baselines.bounds.copies import Copies, Indices
-from mmwave_baselines.bounds.formulation import Constraints, Formulation
+from mmwave_baselines.bounds.formulation import ROUNDING, Constraints, Formulation
 from mmwave_gym.typing import Floats
 
 # Solvers mistake smaller coefficients for noise. Making them 0 only widens the feasible set.
 _TINY = 1e-6
-# Scoring's logarithms and float32 shares may each be 1e-7 too high.
-_ROUNDING = 1 + 1e-6
 
 
 class CopyFormulation:
@@ -26,7 +24,7 @@ class CopyFormulation:
 
     def __init__(self, model: Formulation, copies: Copies, relax: bool) -> None:
         problem, link = model.problem, copies.link
-        rate_mbps, min_rate_mbps = _ROUNDING * copies.rate_mbps, model.min_rate_mbps[link]
+        rate_mbps, min_rate_mbps = ROUNDING * copies.rate_mbps, model.min_rate_mbps[link]
         gives = np.minimum(1, rate_mbps / min_rate_mbps)
         takes = min_rate_mbps / np.maximum(rate_mbps, min_rate_mbps)
         self._gives, self._takes = gives * (gives > _TINY), takes * (takes > _TINY)

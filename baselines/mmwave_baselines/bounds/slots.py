@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mmwave_baselines.bounds.formulation import Constraints, Formulation, Problem
+from mmwave_baselines.bounds.formulation import ROUNDING, Constraints, Formulation, Problem
 from mmwave_baselines.bounds.solvers import Program
 from mmwave_baselines.bounds.utility import Utility
 from mmwave_baselines.planning.admission import admitted
@@ -14,9 +14,6 @@ from mmwave_gym.spaces import Observation, as_batch
 from mmwave_gym.typing import Floats, Floats32
 
 Indices = NDArray[np.intp]
-
-# Scoring rounds shares and airtime to float32, which can add about 1e-7 to a rate.
-ROUNDING = 1 + 1e-6
 
 
 class Pieces(NamedTuple):

@@ -52,17 +52,19 @@ class References:
     def part(self, seeds: range) -> Self:
         return replace(self, known={seed: self.known[seed] for seed in seeds if seed in self.known})
 
-    def of(self, env: gym.Env, seed: int, saved: Row | None = None) -> Row:
-        """The columns of one episode. Those that a `saved` row has already are kept."""
+    def of(self, env: gym.Env, seeds: range, saved: Sequence[Row] = ()) -> dict[int, Row]:
+        """The columns of each episode. Those that its `saved` rows have already are kept."""
+        beam_align, earlier = make_policy("beam-align", env), {row["seed"]: row for row in saved}
+        return {seed: self._columns(env, beam_align, seed, earlier.get(seed)) for seed in seeds}
+
+    def _columns(self, env: gym.Env, beam_align: Any, seed: int, saved: Row | None) -> Row:
         solved: list[Any] = []
         if saved is None:
             bound, gap, status = math.nan, math.nan, "none"
             if self.solves:
                 bound, gap, status = self._solution(self.solves[0], env, seed, solved)
             saved = {
-                "beam_align_reward": play_episode(env, make_policy("beam-align", env), seed)[
-                    "reward"
-                ],
+                "beam_align_reward": play_episode(env, beam_align, seed)["reward"],
                 "upper_bound": bound,
                 "bound_gap": gap,
                 "bound_status": status,

@@ -68,8 +68,7 @@ class Trial:
         env = gym.make(
             self.env_id, config=self.config, reward=self.reward, disable_env_checker=True
         )
-        saved = {row["seed"]: row for row in self.saved}
-        return {seed: self.references.of(env, seed, saved.get(seed)) for seed in self.seeds}
+        return self.references.of(env, self.seeds, self.saved)
 
     def _players(self) -> Callable[[int, int], Row]:
         """A function from a contender's index and a seed to its results."""
