@@ -7,7 +7,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
-from mmwave_gym.support.sources import folder_digest
+from mmwave_gym.support.sources import imports_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -21,12 +21,8 @@ def kernel(function: Function) -> Function:
     if numba.config.DISABLE_JIT:
         return np.errstate(all="ignore")(function)  # hashes overflow on purpose
     # numba notices edits to the function's own file only, not to the helpers compiled into it.
-    # Its cache file takes the function's name, so checksums in the name cover those in its
-    # folder and in this one.
-    for folder in dict.fromkeys(
-        Path(name).parent for name in (__file__, function.__code__.co_filename)
-    ):
-        function.__qualname__ += f"_{folder_digest(folder)}"
+    # Its cache file takes the function's name, so a checksum in the name covers those.
+    function.__qualname__ += f"_{imports_digest(Path(function.__code__.co_filename))}"
     try:
         return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # neither the install directory nor the user's cache is writable
