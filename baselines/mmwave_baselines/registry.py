@@ -18,6 +18,7 @@ from mmwave_baselines.policies.heuristics import (
     SinrDynamic,
     SinrOne,
 )
+from mmwave_baselines.policies.local_linear import LocalLinear
 from mmwave_baselines.policies.multiagent import AgentPolicy
 from mmwave_baselines.policies.one_round import OneRound
 from mmwave_baselines.policies.optimal import LpRound, Optimal
@@ -39,7 +40,12 @@ SHIPPED_AGENTS = (
     "pretrained-blockage",
 )
 
-_LOCAL: Table = {"beam-align": BeamAlign, "request-all": RequestAll, "random": Random}
+_LOCAL: Table = {
+    "beam-align": BeamAlign,
+    "request-all": RequestAll,
+    "random": Random,
+    "local-linear": LocalLinear,
+}
 _CENTRAL: Table = _LOCAL | {
     "beam-align-hysteresis": BeamAlignHysteresis,
     "sinr-1": SinrOne,
