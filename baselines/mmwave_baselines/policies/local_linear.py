@@ -42,7 +42,8 @@ class LocalLinear(Policy):
         eligible = observations["action_mask"] > 0
         inputs = link_inputs(self.config, observations["sinr_db"], eligible)
         weights = np.zeros(eligible.shape, np.float32)
-        weights[eligible] = link_weights(inputs, COEFFICIENTS)
+        # With links far stronger than those of the fit, the score would drop even the best one.
+        weights[eligible] = link_weights(inputs, COEFFICIENTS, always=inputs["best"] > 0)
         return weights
 
 
@@ -75,11 +76,13 @@ def link_inputs(
 
 
 def link_weights(
-    inputs: Mapping[str, Floats | float], coefficients: Mapping[str, Sequence[float]]
+    inputs: Mapping[str, Floats | float],
+    coefficients: Mapping[str, Sequence[float]],
+    always: NDArray[np.bool_] | bool = False,
 ) -> Floats:
-    """Each link's weight, or 0 if it is not requested."""
+    """Each link's weight, or 0 if it is requested neither by its score nor `always`."""
     # Not a matrix product, whose rounding would depend on the size of the batch.
     request, weight = (
         sum(pair[score] * inputs[name] for name, pair in coefficients.items()) for score in (0, 1)
     )
-    return (request > 0) * expit(weight)
+    return ((request > 0) | always) * expit(weight)

@@ -21,7 +21,7 @@ def as_documented(sinr_db, load):
         inputs = [1, rate, max(rate, 0), place == 0, math.log(place + 1), max(others, default=0)]
         inputs += [not others, load, load * (place > 0), load * rate]
         request, weight = np.dot(inputs, list(COEFFICIENTS.values()))
-        yield (request > 0) / (1 + math.exp(-weight))
+        yield (request > 0 or place == 0) / (1 + math.exp(-weight))
 
 
 @pytest.mark.parametrize(("users", "load"), [(10, -1), (312, math.log(2.6)), (400, 1)])
@@ -54,6 +54,11 @@ def test_it_leads_request_all(fields, least):
         for name in ("local-linear", "request-all")
     )
     assert ours > max(plain, least * upper_bound(envs, solver="prices").mean())
+
+
+def test_a_user_with_very_strong_links_still_requests_one():
+    env = make(beam_power_dbm=100, interference=False)
+    assert make_policy("local-linear", env)(env.reset(seed=0)[0]).any(axis=1).all()
 
 
 def test_pettingzoos_agents_play_the_same_rule():
