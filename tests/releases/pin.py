@@ -1,6 +1,6 @@
 """Write into the current folder what users of the installed release would have stored.
 
-scripts/pin-release runs this. It uses the public interface only, so that it suits any release.
+scripts/pin-release runs this. It uses the public interface only.
 """
 
 import importlib
@@ -22,16 +22,19 @@ from pydantic import BaseModel
 from stable_baselines3 import PPO
 
 import mmwave_gym
-from mmwave_agents import GraphPolicy, MmWaveVecEnv, Recipe, load_agent, save_agent
+from mmwave_agents import GraphPolicy, MmWaveVecEnv, Recipe, UserVecEnv, load_agent, save_agent
 from mmwave_baselines import RelativeReward, make_policy, mohho_power_control, policy_names, solve
 from mmwave_bench import benchmark
 from mmwave_bench.cli import app
 
 PACKAGES = ("mmwave_gym", "mmwave_baselines", "mmwave_agents", "mmwave_bench")
 NETWORK = {"preset": "small", "num_users": 9, "episode_slots": 4}
+AGENTS = ["pretrained", "pretrained-v2", "pretrained-local", "pretrained-one-round"]
 
 POLICY_FILE = """import itertools
 import os
+
+import numpy as np
 
 calls = itertools.count()
 
@@ -40,6 +43,44 @@ def near_best(obs):
     if next(calls) == int(os.environ.get("STOP_AT", -1)):
         raise KeyboardInterrupt
     return obs["sinr_db"] >= obs["sinr_db"].max(axis=1, keepdims=True) - 6
+
+
+def coin(obs):
+    return near_best(obs) * np.random.random(obs["sinr_db"].shape)
+"""
+# Subclasses, as the manual describes them.
+TASK_FILE = """import numpy as np
+
+from mmwave_gym import MmWaveUABlockageEnv, MmWaveUAEnv, MmWaveUAMobilityEnv
+
+
+class Halved(MmWaveUAEnv):
+    def step(self, action):
+        observation, reward, *rest = super().step(action)
+        return observation, reward / 2, *rest
+
+
+class Costly(MmWaveUAMobilityEnv):
+    def observe_after(self, previous):
+        observation = super().observe_after(previous)
+        observation["airtime"] = observation["airtime"] ** 2
+        observation["sinr_db"] = np.round(observation["sinr_db"])
+        return observation
+
+
+class Forgetful(MmWaveUABlockageEnv):
+    def __init__(self, **arguments):
+        super().__init__(**arguments)
+        self.seen = 0
+
+    def observe_after(self, previous):
+        observation = super().observe_after(previous)
+        observation["last_rate_mbps"] /= 1 + self.seen
+        return observation
+
+    def step(self, action):
+        self.seen += 1
+        return super().step(action)
 """
 CONFIG_FILE = """format_version = 1
 preset = "small"
@@ -53,6 +94,8 @@ COMMANDS = {
     "--policy mine.py:near_best --policy random --policy optimal",
     "training": "train --preset small --method imitation+ppo --drops 20 --epochs 2 --steps 768 "
     "--width 8 --layers 1 --validation-drops 3",
+    "suite": "benchmark --suite challenge-v1 --scenario hidden-blockers --drops 25 "
+    "--policy mine.py:coin --policy random",
     "figures": "reproduce --quick --figure 4 --figure 5 --figure 6 --set max_active_beams=1",
 }
 
@@ -113,7 +156,7 @@ def modules():
     classes = {}
     for package in map(importlib.import_module, PACKAGES):
         for found in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
-            if not found.name.endswith("__main__"):
+            if not found.name.endswith(("__main__", "sionna_scene")):  # that needs an extra
                 members = vars(importlib.import_module(found.name)).items()
                 own = [n for n, v in members if inspect.isclass(v) and v.__module__ == found.name]
                 stored = package.__name__ != "mmwave_bench"
@@ -139,7 +182,10 @@ def _pinned_rewards():
     for env_id in env_ids():
         env = gym.make(env_id)
         names = [n.replace("mohho", "mohho:hawks=6,iterations=4") for n in policy_names(env)]
-        names += ["pretrained"] * isinstance(env.action_space, gym.spaces.Box)
+        if isinstance(env.action_space, gym.spaces.Box):
+            names += AGENTS + ["pretrained-blockage"] * (
+                "age_slots" in env.observation_space.spaces
+            )
         for fields in settings:
             fields = fields | {"episode_slots": 2}
             yield {"env_id": env_id, "fields": fields, "rewards": rewards(env_id, fields, names)}
@@ -172,13 +218,71 @@ def _pin_environments():
     envs["scaled"] = mmwave_gym.ScaledObservation(gym.make("MmWaveUA-v0", **NETWORK))
     envs["relative"] = RelativeReward(gym.make("MmWaveUAMobility-v0", **NETWORK), "greedy")
     envs["regret"] = RelativeReward(gym.make("MmWaveUA-v0", **NETWORK), "bound", relax=True)
-    envs["vector"] = gym.make_vec("MmWaveUA-v0", 2, **NETWORK)
+    envs["town"] = gym.make("MmWaveUA-v0", channel_map="town.npz", num_users=9)
     for name, env in envs.items():
-        if name != "vector":
-            Path("specs", f"{name}.json").write_text(env.spec.to_json() + "\n")
+        Path("specs", f"{name}.json").write_text(env.spec.to_json() + "\n")
+    envs["vector"] = gym.make_vec("MmWaveUA-v0", 2, **NETWORK)
+    envs["users"] = mmwave_gym.user_env(2, **NETWORK)
+    for env in envs.values():
         env.reset(seed=0)
+    envs |= _midway()
+    for name, env in envs.items():
         _pickle(name, env)
     return {name: play_on(env) for name, env in envs.items()}
+
+
+def _midway():
+    """Environments that are two slots into an episode."""
+    fields = NETWORK | {"user_count": "poisson", "mean_stay_s": 1, "sweep_period_slots": 3}
+    envs = {}
+    for name, env_id in (("mobility", "MmWaveUAMobility-v0"), ("blockage", "MmWaveUABlockage-v0")):
+        envs[name] = gym.make(env_id, render_mode="rgb_array", **fields)
+        envs[f"{name}-vector"] = gym.make_vec(env_id, 2, **fields)
+        envs[f"{name}-relative"] = RelativeReward(gym.make(env_id, **fields), "greedy")
+        envs[f"{name}-relative-vector"] = RelativeReward(gym.make_vec(env_id, 2, **fields), "a3")
+    own = importlib.import_module("own_tasks")
+    for task in (own.Halved, own.Costly, own.Forgetful):
+        envs[task.__name__] = RelativeReward(task(**fields), "greedy")
+    for env in envs.values():
+        env.reset(seed=0)
+        for _ in range(2):
+            env.step(np.ones(env.action_space.shape, env.action_space.dtype))
+    return {f"midway-{name}": env for name, env in envs.items()}
+
+
+def _pin_map():
+    rng = np.random.default_rng(0)
+    sites_m, points_m = rng.uniform(-100, 100, (3, 2)), rng.uniform(-100, 100, (40, 2))
+    loss_db = np.where(rng.random((40, 3)) < 0.2, np.inf, rng.uniform(80, 120, (40, 3)))
+    town = mmwave_gym.ChannelMap(
+        sites_m,
+        points_m,
+        loss_db,
+        *rng.uniform(-180, 180, (2, 40, 3)),
+        test_points=points_m[:, 0] > 50,
+        bounds_m=(-110, -110, 110, 110),
+        buildings=np.eye(4, dtype=bool),
+        carrier_ghz=28,
+        bs_height_m=10,
+        user_height_m=1.5,
+        name="town",
+        credit="Random numbers",
+        made_by="tests/releases/pin.py",
+    )
+    town.save("town.npz")
+    return map_contents(town)
+
+
+def map_contents(channel_map):
+    """Each argument that a map was made with: arrays as sums."""
+    names = inspect.signature(mmwave_gym.ChannelMap).parameters
+    values = {name: getattr(channel_map, name) for name in names}
+    return {
+        name: float(np.nan_to_num(value * 1.0, posinf=-1).sum())
+        if isinstance(value, np.ndarray)
+        else str(value)
+        for name, value in values.items()
+    }
 
 
 def _pin_objects():
@@ -226,6 +330,15 @@ def _pin_models():
     return found
 
 
+def _pin_user_model():
+    users = UserVecEnv(**NETWORK)
+    size = {"net_arch": [4]}
+    model = PPO("MlpPolicy", users, n_steps=16, batch_size=48, policy_kwargs=size, seed=0)
+    model.learn(1440).save("users.zip")
+    _pickle("user-policy", users.as_policy(model))
+    return first_reward(users.as_policy(model))
+
+
 def _start(kind, out, **variables):
     command = [sys.executable, "-B", "-m", "mmwave_bench", *COMMANDS[kind].split(), "--out", out]
     return subprocess.Popen(command, env=os.environ | variables, stdout=subprocess.DEVNULL)
@@ -234,7 +347,8 @@ def _start(kind, out, **variables):
 def _pin_runs():
     for kind in COMMANDS:
         assert _start(kind, f"{kind}-finished").wait() == 0
-    assert _start("results", "results-stopped", STOP_AT="14").wait() != 0
+    for kind in ("results", "suite"):
+        assert _start(kind, f"{kind}-stopped", STOP_AT="14").wait() != 0
     training = _start("training", "training-stopped")
     while not Path("training-stopped/checkpoint.npz").exists():
         assert training.poll() is None
@@ -249,6 +363,20 @@ def _pin_runs():
             path.unlink()
 
 
+def _pin_leaderboard():
+    """A user's clone, with one entry of their own."""
+    Path("docs").mkdir()
+    Path("docs/leaderboard.md").touch()
+    Path("docs/challenge.md").write_text("<!-- table scenario hidden-blockers -->\n<!-- end -->\n")
+    for command in (
+        "benchmark --suite challenge-v1 --scenario hidden-blockers --policy mine.py:near_best "
+        "--out entry",
+        "leaderboard --add entry --label near-best --kind rule --credit mmwave-gym",
+    ):
+        subprocess.run([sys.executable, "-B", "-m", "mmwave_bench", *command.split()], check=True)
+    shutil.rmtree("entry")
+
+
 def _write(name, content):
     lines = [f" {json.dumps(key)}: {json.dumps(value)}" for key, value in content.items()]
     Path(name).write_text("{\n" + ",\n".join(lines) + "\n}\n")
@@ -258,6 +386,9 @@ if __name__ == "__main__":
     for folder in ("pickles", "specs"):
         Path(folder).mkdir()
     Path("mine.py").write_text(POLICY_FILE)
+    Path("own_tasks.py").write_text(TASK_FILE)
+    sys.dont_write_bytecode = True
+    sys.path.append(".")
     Path("network.toml").write_text(CONFIG_FILE)
     _write("interface.json", interface())
     _write("modules.json", modules())
@@ -265,10 +396,13 @@ if __name__ == "__main__":
         "expected.json",
         {
             "commands": COMMANDS,
+            "map": _pin_map(),
             "models": _pin_models(),
+            "user-model": _pin_user_model(),
             "environments": _pin_environments(),
             "policies": _pin_objects(),
             "rewards": list(_pinned_rewards()),
         },
     )
+    _pin_leaderboard()
     _pin_runs()

@@ -3,6 +3,7 @@
 import importlib
 import json
 import pickle
+import re
 import shutil
 from importlib.metadata import version
 from pathlib import Path
@@ -16,19 +17,21 @@ from pandas.testing import assert_frame_equal
 from stable_baselines3 import PPO
 
 from helpers import make, python
-from mmwave_agents import Recipe, load_agent
+from mmwave_agents import Recipe, UserVecEnv, load_agent
 from mmwave_baselines import upper_bound
 from mmwave_bench import load_results, read_config, summarize
-from mmwave_gym import Config
-from releases import pin
+from mmwave_gym import ChannelMap, Config
+from releases import hashes, pin
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/interface.json"))
+SINCE_0_2 = [path for path in RELEASES if (path / "hashes.json").exists()]
 
 
 @pytest.fixture(params=RELEASES, ids=lambda path: path.name)
-def expected(request, tmp_path):
+def expected(request, tmp_path, monkeypatch):
     """Copies a release's files into the current folder, and gives the figures that it recorded."""
     shutil.copytree(request.param, tmp_path, dirs_exist_ok=True)
+    monkeypatch.syspath_prepend(tmp_path)  # for the subclasses that its pickles name
     return read("expected.json")
 
 
@@ -75,8 +78,18 @@ def test_policies_earn_what_they_did(expected, case):
         found = pin.rewards(pinned["env_id"], pinned["fields"], names)
         for name, rewards in pinned["rewards"].items():
             # A solver may stop anywhere within its gap, and torch's sums vary with the processor.
-            loose = name in ("bound", "optimal", "lp-round", "pretrained")
+            loose = name in ("bound", "optimal", "lp-round", *pin.AGENTS, "pretrained-blockage")
             assert found[name] == pytest.approx(rewards, rel=2e-4 if loose else 1e-9), name
+
+
+@pytest.mark.parametrize("env_id", hashes.ENV_IDS)
+def test_every_array_keeps_its_bits(env_id):
+    stored = [case for path in RELEASES[0].parent.glob("*/hashes.json") for case in read(path)]
+    cases = [case for case in stored if case[0] == env_id]
+    assert cases
+    for *case, then in cases:
+        now = hashes.hashes(*case)
+        assert [name for name in then if now.get(name) != then[name]] == [], case
 
 
 def test_pickled_environments_and_specs_play_on(expected):
@@ -147,6 +160,36 @@ def test_a_comparison_resumes(expected, cli, out):
     assert list(found["information"][:3]) == ["central", "local", "central"]
     assert (found["best_bound"] <= found["upper_bound"]).all()
     assert_frame_equal(found[saved.columns][: len(saved)], saved, check_exact=True)
+
+
+@pytest.mark.parametrize("expected", SINCE_0_2, indirect=True, ids=lambda path: path.name)
+class TestWhatCameWithRelease02:
+    def test_a_channel_map_opens_whole(self, expected):
+        assert pin.map_contents(ChannelMap.load("town.npz")) == pytest.approx(expected["map"])
+
+    def test_a_model_of_one_user_acts_as_it_did(self, expected):
+        users = UserVecEnv(**pin.NETWORK)
+        for policy in (users.as_policy(PPO.load("users.zip", users)), unpickled("user-policy")):
+            assert pin.first_reward(policy) == pytest.approx(expected["user-model"], rel=1e-5)
+
+    @pytest.mark.parametrize("name", ["mobility", "blockage"])
+    def test_an_episode_keeps_its_picture(self, expected, name):
+        env = unpickled(f"midway-{name}")
+        drop, outcome = env.unwrapped.scene()
+        assert drop.score(outcome.shares).metrics["connections"] == outcome.metrics["connections"]
+        assert env.render().ndim == 3
+
+    def test_a_leaderboard_entry_shows_the_same_figures(self, expected, cli):
+        page = Path("docs/challenge.md")
+        [row] = [line for line in page.read_text("utf-8").splitlines() if "near-best" in line]
+        assert cli("leaderboard").code == 0
+        [new] = [line for line in page.read_text("utf-8").splitlines() if "| near-best" in line]
+        assert set(re.findall(r"\d+\.\d+", row)) <= set(re.findall(r"\d+\.\d+", new))
+
+    def test_a_suite_with_random_policies_resumes(self, expected, cli):
+        assert cli(*expected["commands"]["suite"].split(), "--out", "suite-stopped").code == 0
+        found, whole = (load_results(f"suite-{state}") for state in ("stopped", "finished"))
+        assert list(found["reward"]) == pytest.approx(list(whole["reward"]), rel=1e-9)
 
 
 @pytest.mark.parametrize("out", ["training-stopped", "training-finished"])
