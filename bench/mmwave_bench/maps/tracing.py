@@ -3,7 +3,6 @@
 import hashlib
 import shlex
 import shutil
-from contextlib import ExitStack
 from dataclasses import asdict, dataclass
 from itertools import product
 from pathlib import Path
@@ -78,12 +77,8 @@ def trace_map(
     run["positions"] = hashlib.sha256(np.vstack([sites_m, points_m]).data).hexdigest()
     del run["test_share"]  # no piece depends on it
     folder = out.with_name(f"{out.name}.tracing")
-    with ExitStack() as held:
-        try:
-            held.enter_context(run_folder(folder, "trace", run))
-        except ValueError as error:
-            remedy = "delete it to start afresh, or choose another --out"
-            raise ValueError(f"{str(error).split(': choose a')[0]}: {remedy}") from None
+    remedy = "delete it to start afresh, or choose another --out"
+    with run_folder(folder, "trace", run, remedy=remedy):
         tables = _trace_pieces(scene, sites_m, points_m, folder, progress)
         if sites is not None:
             del flags["num_bs"]

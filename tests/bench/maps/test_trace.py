@@ -9,6 +9,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from filelock import FileLock
 
 from box_city import BOXES, BoxCity, inside
 from helpers import ROOT
@@ -92,7 +93,9 @@ def test_a_killed_trace_resumes_to_the_same_bytes(cli, pieces):
     assert killed.returncode in (-9, 9), killed.stderr
     assert not Path("city.npz").exists()
 
-    assert "rays: 20000 there, 500 here" in cli(*LISTED, "--rays", 500).err
+    assert "20000 there, 500 here): delete it to start afresh" in cli(*LISTED, "--rays", 500).err
+    with FileLock("city.npz.tracing/.lock"):
+        assert cli(*LISTED).err.endswith("a run that is still going\n")  # no advice to delete that
     Path("town.ply").write_text("another mesh")
     assert "different run (scene:" in cli(*LISTED).err
     Path("town.ply").write_text("ply")
