@@ -2,9 +2,10 @@
 
 import math
 import re
-import struct
 import unicodedata
 from typing import NamedTuple
+
+import numpy as np
 
 _PLAIN = re.compile(r"-?\d{1,20}(?:\.\d+)?")
 _GROUP_MARKS = {".": "[ '\u2019,]", ",": "[ '\u2019.]"}
@@ -19,14 +20,11 @@ _ANGLE = re.compile(
     rf"([-+NSEW]?) ?({_PART})(?:(?:[°o:-] ?| )({_PART})(?:(?:['\u2019\u2032:-] ?| )({_PART}))?)?"
     r"[°o'\"\u2019\u201d\u2032]{0,2} ?([NSEW]?)"
 )
-_FLOAT = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?"
-_WKT = re.compile(
-    rf"(?:SRID=(\d+); ?)?(?:MULTI)?POINT ?Z?M? ?(?:\( ?){{1,2}}({_FLOAT}) ({_FLOAT})"
-    rf"(?: (?:{_FLOAT}|nan)){{0,2}}(?: ?\)){{1,2}}",
-    re.IGNORECASE,
+# Only what starts as a point goes to shapely: other shapes can be huge, or nested without end.
+_WKT = re.compile(r"(?:SRID=(\d+); ?)?((?:MULTI)?POINT.{,200})", re.IGNORECASE)
+_WKB = re.compile(
+    r"(?:01(?:0100|E903|D107|B90B)|00..00(?:0001|03E9|07D1|0BB9))[\dA-F]{32,80}", re.IGNORECASE
 )
-_WKB = re.compile(r"(?:0101000|0000000001|00[2468ACE]0000001)[\dA-F]{32,80}", re.IGNORECASE)
-_WKB_HAS_SRID = 0x20000000
 
 
 class Geometry(NamedTuple):
@@ -75,19 +73,18 @@ def angle_deg(cell: str, hemispheres: str) -> float | None:
 
 def geometry(cell: str) -> Geometry | None:
     """A point in well-known text, or in the hexadecimal binary that PostGIS exports."""
-    if parts := _WKT.fullmatch(_tidy(cell)):
-        point = Geometry(float(parts[2]), float(parts[3]), int(parts[1] or 0) or None)
-    elif _WKB.fullmatch(cell):
-        try:
-            data, order = bytes.fromhex(cell), "<" if cell[1] == "1" else ">"
-            tagged = struct.unpack_from(f"{order}I", data, 1)[0] & _WKB_HAS_SRID
-            *srid, x, y = struct.unpack_from(f"{order}{'I' if tagged else ''}dd", data, 5)
-        except (ValueError, struct.error):
-            return None
-        point = Geometry(x, y, sum(srid) or None)
-    else:
+    text = _WKT.fullmatch(_tidy(cell))
+    if not (text or _WKB.fullmatch(cell)):
         return None
-    return point if math.isfinite(point.x) and math.isfinite(point.y) else None
+    import shapely
+
+    with np.errstate(all="ignore"):
+        shape = shapely.from_wkt(text[2], "ignore") if text else shapely.from_wkb(cell, "ignore")
+    at = shapely.get_coordinates(shape).ravel().tolist()
+    if len(at) != 2 or not all(map(math.isfinite, at)):
+        return None
+    epsg = int(text[1] or 0) if text else int(shapely.get_srid(shape))
+    return Geometry(at[0], at[1], epsg or None)
 
 
 def halves(cell: str) -> tuple[str, str] | None:

@@ -37,6 +37,7 @@ def table(header, row):
         point = shapely.set_srid(shapely.Point(mx, my), 3857)
         values["ewkb"] = shapely.to_wkb(point, hex=True, include_srid=True)
         values["wkb"] = struct.pack(">BIdd", 0, 1, lon, lat).hex()
+        values["iso_z"] = struct.pack("<BIddd", 1, 1001, lon, lat, 12).hex()
         lines.append(row.format(name=name, **values))
     return "\n".join(lines) + "\n"
 
@@ -103,6 +104,7 @@ LATTICE = np.array([(x, y) for x in (0, 200, 400) for y in (0, 200, 400)])
         ("name,geom_m", "{name},POINT ({x} {y})"),
         ("name,geom", "{name},{ewkb}"),
         ("name,geom", "{name},{wkb}"),
+        ("name,geom", "{name},{iso_z}"),
         ('name,"lat, lon"', '{name},"{lat}, {lon}"'),
         ("name;LonLat", "{name};[{lon},{lat}]"),
         ("name,coordinates", "{name},{west}W {lat}N"),
@@ -187,6 +189,7 @@ def test_geojson_brings_channels_and_rates():
         ("lat,lon\n40 61 00,3\n", "row 2: lat '40 61 00' is not"),
         ("lat_deg,lat_min,lon_deg,lon_min\n40,25,3,42\n", "separate columns"),
         ("name,geom\na,POINT EMPTY\nb,POINT (1.5 2)\n", "row 2: .*'POINT EMPTY' is not a point"),
+        ('geom\nPOINT (1.5 2)\n"MULTIPOINT (1 2, 3 4)"\n', "row 3: .* is not a point"),
         (",geom\na,no GPS\nb,POINT (1.5 2)\n", "row 2: .*'no GPS' is not a point"),
         ("geom\nSRID=4326;POINT(1 2)\nSRID=3857;POINT(1 2)\n", "mixes reference systems"),
         ("geom\nSRID=999999;POINT(1 2)\n", "EPSG:999999 is not a known"),
