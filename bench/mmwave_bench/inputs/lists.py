@@ -5,8 +5,9 @@ from itertools import islice
 from pathlib import Path
 
 from mmwave_bench.inputs.geojson import read_geojson
+from mmwave_bench.inputs.logs import check_users, doubts_about_measurements
 from mmwave_bench.inputs.tables import Table, read_csv
-from mmwave_bench.inputs.text import decoded, read_bytes
+from mmwave_bench.inputs.text import decoded, read_bytes, with_code_page
 
 MAX_ROWS = {"sites": 100_000, "users": 1_000_000}
 MAX_MB = 250
@@ -20,14 +21,20 @@ _SLACK = 100_000
 
 
 def read_list(path: Path, kind: str) -> Table:
-    """The table in a CSV or GeoJSON file of "sites" or "users"; a `ValueError` if too long."""
+    """The table in a CSV or GeoJSON file of "sites" or "users".
+
+    Raises a `ValueError` if it is too long, or a log of moving users.
+    """
     data, limit = read_bytes(path, MAX_MB), MAX_ROWS[kind]
     suffix = path.suffix.lower()
     is_json = "json" in suffix or (suffix != ".csv" and _JSON_START.match(data))
     rows = (_JSON_POINT if is_json else _CSV_ROW).finditer(data)
     if not any(islice(rows, limit + _SLACK, None)):
-        table = (read_geojson if is_json else read_csv)(decoded(data, path), path)
+        text, guessed = with_code_page(decoded(data, path))
+        table = (read_geojson if is_json else read_csv)(text, path)
+        table.letters_guessed = guessed
         if len(table.rows) <= limit:
+            table.notices = (check_users if kind == "users" else doubts_about_measurements)(table)
             return table
     raise ValueError(
         f"{path} has more than {limit:,} {'points' if is_json else 'rows'}, the limit for a list "

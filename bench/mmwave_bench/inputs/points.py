@@ -75,7 +75,15 @@ def points_of(table: Table, optional: tuple[str, ...], geographic: bool | None =
             if not accepts(value):
                 raise ValueError(f"{table.where(index)}: {column} is {value:g}, not {expected}")
     names = table.names(places["name"]) if "name" in places else None
-    return replace(points, names=names, notices=notices + points.notices)
+    if names and table.letters_guessed:
+        notices += [
+            f"{table.where(index)}: the file is not UTF-8, so names are read as Western European "
+            f"(Windows-1252), such as {name!r:.60}. The positions are not affected. If the names "
+            'are wrong, save the file as UTF-8 ("CSV UTF-8" in Excel).'
+            for index, name in enumerate(names)
+            if not name.isascii()
+        ][:1]
+    return replace(points, names=names, notices=table.notices + notices + points.notices)
 
 
 def could_be_degrees(positions: Floats) -> bool:

@@ -5,7 +5,7 @@ import io
 import re
 import unicodedata
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 
@@ -38,6 +38,8 @@ class Table:
     where_header: str
     delimiter: str = ","
     row_word: str = "row"
+    letters_guessed: bool = False  # the file is in a code page, which it does not name
+    notices: list[str] = field(default_factory=list)
 
     def where(self, index: int) -> str:
         return f"{self.path}, {self.row_word} {self.rows[index][0]}"

@@ -12,6 +12,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _UNDECODED = re.compile("[\ud800-\udfff]")
+_AS_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)
+}
 
 
 def read_bytes(path: Path, max_mb: int) -> bytes:
@@ -42,8 +45,16 @@ def decoded(data: bytes, path: Path) -> str:
     return re.sub(r"\r+\n?", "\n", text.replace("\ufeff", "")).rstrip("\x1a\x00")
 
 
+def with_code_page(text: str) -> tuple[str, bool]:
+    """`text` with what was not UTF-8 read as Windows-1252, and whether there was any.
+
+    Windows's code pages share the digits, the degree sign and the no-break space, but not letters.
+    """
+    return (text.translate(_AS_WINDOWS_1252), True) if _UNDECODED.search(text) else (text, False)
+
+
 def require_decoded(text: str, where: str) -> str:
-    """A legacy code page cannot be told from another, so text that we would show is not guessed."""
+    """Raise `ValueError` if `text` has anything that is not a character."""
     if _UNDECODED.search(text):
         raise ValueError(f"{where}: the text is in an unknown encoding. Save the file as UTF-8.")
     return text

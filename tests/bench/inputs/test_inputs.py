@@ -64,13 +64,36 @@ def test_files_as_people_save_them(content):
         ("x,y,channel\n1,2,0.5\n", "row 2: channel is 0.5"),
         ("lat,lon\n95,4\n", "row 2: lat is 95"),
         ("lat,lon\n52,4\n52,4.01\n4,52\n", "row 4: this point is .* km from"),
-        (CLEAN.encode("cp1252"), "row 2: .*Save the file as UTF-8"),
         (b"PK\x03\x04", "save it as CSV"),
     ],
 )
 def test_what_cannot_be_read_names_file_row_and_cause(content, message):
     with pytest.raises(ValueError, match=f"sites.csv.*{message}"):
         read_network(saved(content))
+
+
+@pytest.mark.parametrize(
+    ("content", "names"),
+    [
+        (CLEAN.encode("cp1252"), ["Café", "Mill"]),
+        (CLEAN.encode().replace(b"Mill", b"M\xfchle"), ["Café", "Mühle"]),  # pasted together
+        (CLEAN.replace("Café", "Łódź").encode("cp1250"), ["£ódŸ", "Mill"]),
+        (CLEAN.replace("Café", "あ").encode("cp932"), ["\u201a", "Mill"]),
+    ],
+)
+def test_a_code_page_costs_at_most_the_names(content, names):
+    with pytest.warns(UserWarning, match=f"row 2: .*Windows-1252.*'{names[0]}'") as caught:
+        assert read_network(saved(content)) == EXPECTED | {"bs_names": names}
+    assert sum("UTF-8" in str(warning.message) for warning in caught) == 1
+
+
+@pytest.mark.filterwarnings("error:.*UTF-8")
+@pytest.mark.parametrize("encoding", ["cp1250", "cp1251", "cp1252"])
+def test_a_code_page_without_accented_names_is_not_in_doubt(encoding):
+    sites = "name;lat (°);lon (°)\nFord;52°13\u201912\u201dN;6,89°\nGate;52°13,3\u2019N;6,89°\n"
+    assert read_network(saved(sites.encode(encoding))) == read_network(saved(sites))
+    users = "name;x;y\n«a»;1\xa0250,5;2\n".encode(encoding)
+    assert read_network(users=saved(users))["user_positions"] == [[1250.5, 2]]
 
 
 @pytest.mark.parametrize("header", [True, False])

@@ -235,6 +235,66 @@ def test_users_rates():
         read_network(users=plane([(1, 2, 3)], "x,y,demand_mbps"))
 
 
+def log(header, row):
+    """Two cars, seen 47 and 46 times as they drive north through the town."""
+    rows = [
+        row.format(n=n, car=n % 2, s=n // 2, lat=40.4175 + n // 2 / 1e4, lon=-3.7 - n % 2 / 1e3)
+        for n in range(93)
+    ]
+    return saved("\n".join([header, *rows]), "log.csv")
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("id,timestamp,latitude,longitude", "car{car},2024-05-01T08:00:{s:02}Z,{lat},{lon}"),
+        ("id,Vehicle ID,Date,Time (UTC),lat,lon", "{n},{car},1/5/2024,8:00:{s:02},{lat},{lon}"),
+        ("timestep_time;vehicle_id;vehicle_x;vehicle_y", "{s}.00;veh{car};{s}0;{car}"),
+        ("t,node,x,y", "{s},{car},5,{car}"),
+    ],
+)
+def test_a_log_is_not_a_list_of_users(header, row):
+    with pytest.raises(ValueError, match=r"log of movement.* 47 different times.*93 in place of 2"):
+        read_network(saved(CLEAN), log(header, row))
+
+
+def test_a_log_in_geojson_is_not_either():
+    fixes = [feature([-3.7, 40.42 + s / 1e4], id="car", time=s) for s in range(3)]
+    with pytest.raises(ValueError, match="Every feature would become a user, 3 in place of 1"):
+        read_network(saved(CLEAN), saved(collection(fixes), "log.geojson"))
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "sign"),
+    [
+        ("time,lat,lon", "{s},{lat},{lon}", "'time' has 47 different times"),
+        ("id,plate,time,lat,lon", "{n},{car},{s},{lat},{lon}", "'time' has 47 different times"),
+        ("id,Zeit,lat,lon", "{car},{s},{lat},{lon}", "'id' has only 2 different values"),
+    ],
+)
+def test_what_may_be_a_log_is_told(header, row, sign):
+    with pytest.warns(UserWarning, match=f"{sign}, so this may be a log. Each of its 93 rows"):
+        assert len(read_network(saved(CLEAN), log(header, row))["user_positions"]) == 93
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("id,timestamp,lat,lon", "{n},08:00,{lat},{lon}"),
+        ("name,device,dwell_time,lat,lon", "guest,phone,{s},{lat},{lon}"),
+    ],
+)
+def test_one_moment_is_a_list_of_users(header, row):
+    assert len(read_network(saved(CLEAN), log(header, row))["user_positions"]) == 93
+
+
+def test_a_drive_test_is_told_from_the_counters_of_fixed_sites():
+    with pytest.warns(UserWarning, match="'0' in 'cell_id' has 47 places, and times in 'time'"):
+        read_network(log("cell_id,time,lat,lon", "{car},{s},{lat},{lon}"))
+    with pytest.warns(UserWarning, match="merged 93 rows into 2 BSs"):
+        read_network(log("cell_id,time,lat,lon", "{car},{s},40.42,{lon}"))
+
+
 @pytest.mark.parametrize("suffixes", [("-1", "-2", "-3"), ("1", "2"), (" sector A", " sector B")])
 def test_sectors_are_merged_unless_kept(suffixes):
     rows = [(name + end, lat, lon) for end in suffixes for name, lon, lat in TOWN]
