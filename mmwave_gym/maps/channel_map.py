@@ -6,6 +6,7 @@ import json
 import os
 import re
 from collections import deque
+from collections.abc import Sequence
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -25,6 +26,7 @@ _SHIPPED = Path(__file__).parent
 _TABLES = ("bs_positions", "points", "path_loss_db", "departure_deg", "arrival_deg")
 _FLAGS = ("test_points", "buildings")
 _NOTES = ("bounds_m", "carrier_ghz", "bs_height_m", "user_height_m", "name", "credit", "made_by")
+_NAMED_VERSION = 2  # of a file with bs_names. One without stays at 1, and keeps its checksum.
 _MARK = "sha256:"
 _SAME_POINT_M = 0.01
 
@@ -58,6 +60,7 @@ class ChannelMap:
         name: a short title.
         credit: the source of the data, and its licence. Pictures show its first line.
         made_by: the command or method that made the map.
+        bs_names: one for each BS, the default of the configuration's field of that name.
 
     Raises:
         ValueError: for a wrong shape, NaN, gains in place of losses, radians in place of degrees,
@@ -87,6 +90,7 @@ class ChannelMap:
         name: str = "",
         credit: str = "",
         made_by: str = "",
+        bs_names: Sequence[str] | None = None,
     ) -> None:
         self.bs_positions = checks.positions("bs_positions", bs_positions)
         self.points = checks.positions("points", points)
@@ -104,6 +108,7 @@ class ChannelMap:
         self.name = checks.text("name", name, 60)
         self.credit = checks.text("credit", credit)
         self.made_by = checks.text("made_by", made_by)
+        self.bs_names = checks.names(bs_names, len(self.bs_positions))
 
         content = hashlib.sha256(json.dumps(self._notes()).encode())
         for key, array in self._arrays().items():
@@ -136,7 +141,12 @@ class ChannelMap:
             file.write(self._packed)
 
     def replace(self, **changes: Any) -> "ChannelMap":
-        """A copy with some arguments changed, as in `city.replace(test_points=x_m > 0)`."""
+        """A copy with some arguments changed, as in `city.replace(test_points=x_m > 0)`.
+
+        Other `bs_positions` lose the `bs_names`, unless those are given too.
+        """
+        if not np.array_equal(changes.get("bs_positions", self.bs_positions), self.bs_positions):
+            changes = {"bs_names": None} | changes
         return ChannelMap(**self._arrays() | self._notes() | changes)
 
     def point_numbers(self, positions_m: ArrayLike, name: str = "positions_m") -> NDArray[np.int64]:
@@ -173,7 +183,8 @@ class ChannelMap:
         return {key: getattr(self, key) for key in present}
 
     def _notes(self) -> dict[str, Any]:
-        return {key: getattr(self, key) for key in _NOTES}
+        names = {} if self.bs_names is None else {"bs_names": self.bs_names}
+        return {key: getattr(self, key) for key in _NOTES} | names
 
     @cached_property
     def _tree(self) -> Any:
@@ -184,8 +195,11 @@ class ChannelMap:
     @cached_property
     def _packed(self) -> bytes:
         arrays = {key: _narrowed(array) for key, array in self._arrays().items()}
+        header = self._notes() | {"checksum": self._digest}
+        if self.bs_names is not None:
+            header["version"] = _NAMED_VERSION
         with io.BytesIO() as file:
-            pack(file, _KIND, self._notes() | {"checksum": self._digest}, arrays, deflate=True)
+            pack(file, _KIND, header, arrays, deflate=True)
             return file.getvalue()
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -253,13 +267,14 @@ def _unpickled(digest: str, packed: bytes) -> ChannelMap:
 
 
 def _read(source: Path | BinaryIO) -> ChannelMap:
-    header, arrays = unpack(source, _KIND, _MAX_MB)
+    header, arrays = unpack(source, _KIND, _MAX_MB, _NAMED_VERSION)
     try:
         for key in _TABLES:
             if key not in arrays:
                 raise ValueError(f"it has no {key}")
         parts: dict[str, Any] = {key: arrays[key] for key in (*_TABLES, *_FLAGS) if key in arrays}
-        loaded = ChannelMap(**parts, **{key: header[key] for key in _NOTES if key in header})
+        parts |= {key: header[key] for key in (*_NOTES, "bs_names") if key in header}
+        loaded = ChannelMap(**parts)
         # A zip checks each member, but not its list of them: an optional array could go unnoticed.
         if header.get("checksum", loaded._digest) != loaded._digest:
             raise ValueError("it is damaged, or was edited: its content and checksum differ")

@@ -1,6 +1,7 @@
 """What a channel map must look like. Each check returns its value in the form that a map keeps."""
 
 import math
+from collections.abc import Collection
 from numbers import Real
 from typing import Any
 
@@ -14,7 +15,7 @@ from mmwave_gym.typing import Floats
 Bounds = tuple[float, float, float, float]
 
 _MAX_CELLS = 25_000_000
-_MAX_TEXT = 100_000
+_MAX_TEXT, _MAX_NAME = 100_000, 200
 _FARTHEST_M = 1e8
 _MARGIN_M = 10.0
 _HOPELESS_DB, _TURN_RAD = 300, 6.3
@@ -116,6 +117,14 @@ def text(name: str, value: Any, most: int = _MAX_TEXT) -> str:
     if not isinstance(value, str) or len(value) > most:
         raise ValueError(f"{name} must be text of at most {most:,} characters, not {value!r:.60}")
     return value
+
+
+def names(values: Any, sites: int) -> tuple[str, ...] | None:
+    if values is None:
+        return None
+    if isinstance(values, str) or not isinstance(values, Collection) or len(values) != sites:
+        raise ValueError(f"bs_names must be a list of {sites} names, one for each BS")
+    return tuple(str(text("each of bs_names", name, _MAX_NAME)) for name in values)
 
 
 def _numbers(name: str, values: Any) -> Floats:

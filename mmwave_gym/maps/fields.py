@@ -47,6 +47,8 @@ def fields_from(channel_map: ChannelMap) -> dict[str, Any]:
         "area_m": (east_m - west_m, north_m - south_m),
         "torus": False,
     }
+    if channel_map.bs_names is not None:
+        fields["bs_names"] = channel_map.bs_names
     if channel_map.carrier_ghz is not None:
         fields["carrier_ghz"] = channel_map.carrier_ghz
     if channel_map.bs_height_m is not None and channel_map.user_height_m is not None:

@@ -56,8 +56,10 @@ def pack(
                 np.lib.format.write_array(member, array, allow_pickle=False)
 
 
-def unpack(source: Path | BinaryIO, kind: str, max_mb: int = 2000) -> tuple[dict[str, Any], Arrays]:
-    """Sizes and the version are checked before any array is inflated."""
+def unpack(
+    source: Path | BinaryIO, kind: str, max_mb: int = 2000, newest: int = _FORMAT_VERSION
+) -> tuple[dict[str, Any], Arrays]:
+    """Sizes, and that the version is at most `newest`, are checked before any array is inflated."""
     try:
         with zipfile.ZipFile(source) as archive:
             if "policy.pth" in archive.namelist():
@@ -70,7 +72,7 @@ def unpack(source: Path | BinaryIO, kind: str, max_mb: int = 2000) -> tuple[dict
             header = json.loads(_member(archive, _HEADER))
             if not isinstance(header, dict) or header.get("format") != f"mmwave-gym-{kind}":
                 raise ValueError("its header names another format")
-            if header.get("version") != _FORMAT_VERSION:
+            if header.get("version") not in range(1, newest + 1):
                 raise ValueError(f"format version {header.get('version')} needs a newer mmwave-gym")
             names = [name for name in archive.namelist() if name.endswith(".npy")]
             return header, {name[:-4]: _array(_member(archive, name)) for name in names}

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from helpers import ROOT
 from made_up_maps import made_up_map
 from mmwave_gym import ChannelMap, Config
 from mmwave_gym.support.archive import read_archive, write_archive
@@ -30,6 +31,26 @@ def test_a_file_keeps_everything_exactly():
     assert {key: getattr(loaded, key) for key in notes} == notes
     with np.load("city.npz") as plain:
         assert (plain["points"].dtype, plain["path_loss_db"].dtype) == (np.float32, np.float64)
+
+
+def test_names_need_version_2_and_a_map_without_them_is_as_it_was():
+    CITY.replace(bs_names=np.array(list("abcdeß"))).save("named.npz")
+    assert ChannelMap.load("named.npz").bs_names == tuple("abcdeß")
+    assert json.loads(zipfile.ZipFile("named.npz").read("header.json"))["version"] == 2
+    old = ChannelMap.load(ROOT / "tests/data/deepmimo/traced.npz")
+    assert old.fingerprint.endswith("26772b3fba95e70f8a72ad8863b73da1")
+    old.save("again.npz")
+    assert read_archive(Path("again.npz"), "channel-map")[0]["version"] == 1
+
+
+def test_names_reach_the_configuration_and_never_other_sites():
+    city = CITY.replace(bs_names=list("abcdef"))
+    config = Config(channel_map=city)
+    assert config.bs_names == city.replace(name="new").bs_names == tuple("abcdef")
+    assert Config(**config.model_dump(mode="json")) == config
+    assert Config(channel_map=city, bs_names=list("uvwxyz")).bs_names == tuple("uvwxyz")
+    assert config.replace(channel_map=CITY).bs_names is None
+    assert city.replace(bs_positions=city.bs_positions[::-1]).bs_names is None
 
 
 def test_a_map_cannot_change():
@@ -76,6 +97,8 @@ def spoilt(values, value):
         ({"test_points": np.ones(300)}, "none for training"),
         ({"bounds_m": (0, 0, 150, 150)}, "leaves out points"),
         ({"buildings": np.eye(2), "bounds_m": None}, "needs bounds_m"),
+        ({"bs_names": "abcdef"}, "a list of 6 names"),
+        ({"bs_names": range(6)}, "each of bs_names must be text"),
         ({"carrier_ghz": "28"}, "one positive number"),
         ({"bs_positions": np.zeros((70_000, 2))}, "21,000,000, and the limit is 20 million"),
     ],
@@ -95,7 +118,7 @@ def test_bad_files_are_refused():
     # The directory's last entry claims 4 GB.
     at = good.rindex(b"PK\x01\x02") + 24
     Path("huge").write_bytes(good[:at] + struct.pack("<I", 4_000_000_000) + good[at + 4 :])
-    write_archive(Path("newer"), "channel-map", header | {"version": 2}, arrays)
+    write_archive(Path("newer"), "channel-map", header | {"version": 3}, arrays)
     write_archive(Path("agent"), "agent", {}, arrays)
     write_archive(Path("misfit"), "channel-map", header, arrays | {"points": np.ones((2, 2))})
     write_archive(Path("lacking"), "channel-map", header, {"points": arrays["points"]})
@@ -109,7 +132,7 @@ def test_bad_files_are_refused():
         "flipped": "damaged",
         "unsplit": "content and checksum differ",
         "huge": "unpacks to 4,000 MB, and the limit is 900 MB",
-        "newer": "version 2 needs a newer",
+        "newer": "version 3 needs a newer",
         "agent": "another format",
         "misfit": r"expected \(2, 6\)",
         "lacking": "has no bs_positions",
