@@ -13,12 +13,28 @@ def inside(box, at_m):
     return ((at_m[:, :2] >= box[:2]) & (at_m[:, :2] <= box[2:4])).all(axis=1)
 
 
+def triangles(boxes, ground=None):
+    """(n, 3, 3) the walls and roofs of the boxes, and a ground of these bounds."""
+
+    def level(west, south, east, north, z=0):
+        return [(west, south, z), (east, south, z), (east, north, z), (west, north, z)]
+
+    faces = [level(*ground)] if ground else []
+    for box in boxes:
+        foot, roof = level(*box[:4]), level(*box)
+        faces += [roof, *([foot[i - 1], foot[i], roof[i], roof[i - 1]] for i in range(4))]
+    return np.array(faces, float)[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3, 3)
+
+
 class BoxCity:
     engine = "boxes"
     bounds_m = (-50.0, -40.0, 50.0, 40.0)
 
     def __init__(self, *_, boxes=BOXES, floors=True):
         self.boxes, self.floors = boxes, floors
+
+    def triangles_m(self):
+        return triangles(self.boxes, self.bounds_m)
 
     def surfaces_m(self, at_m):
         top_m = np.max([box[4] * inside(box, at_m) for box in self.boxes], axis=0).astype(float)

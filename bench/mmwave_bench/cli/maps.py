@@ -10,7 +10,7 @@ from typer import Argument, Option, echo
 if TYPE_CHECKING:
     from mmwave_gym import ChannelMap
 
-_PLACES, _RAYS = "Sites and points", "Rays"
+_SCENE, _PLACES, _RAYS = "The scene's frame", "Sites and points", "Rays"
 
 Out = Annotated[Path, Option(metavar="FILE", help="The channel map to write, as in city.npz.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace --out if it exists.")]
@@ -32,6 +32,16 @@ def trace(
         Argument(metavar="SCENE", help="munich, etoile, florence, san_francisco... or FILE.xml."),
     ],
     out: Out,
+    up: Annotated[
+        str | None,
+        _option(
+            _SCENE, "AXIS", "The file's up, such as y, to turn to z. Default: z, if plausible."
+        ),
+    ] = None,
+    unit_m: Annotated[
+        float | None,
+        _option(_SCENE, "M", "The file's unit, such as 0.01 for cm. Default: 1, if plausible."),
+    ] = None,
     area: Annotated[
         str | None,
         _option(
@@ -93,8 +103,10 @@ def trace(
         rays=rays,
         seed=seed,
         test_share=test_share,
+        up=up,
+        unit_m=unit_m,
     )
-    source = read_scene(scene)
+    source = read_scene(scene, up, unit_m)
 
     from mmwave_bench.maps.sionna_scene import SionnaScene
 
@@ -106,12 +118,15 @@ def import_deepmimo(
     folder: Annotated[Path, Argument(metavar="FOLDER", help="An unpacked DeepMIMO 4 scenario.")],
     out: Out,
     rx_set: Annotated[
-        int | None, Option(metavar="N", help="The set of users, if there are several.")
+        list[str] | None,
+        Option(metavar="NAME|N", help="A set of users, if there are several. Repeatable."),
     ] = None,
     bs: Annotated[
-        list[int] | None,
+        list[str] | None,
         Option(
-            metavar="N", help="Keep this transmitter, counted from 0. Repeatable. Default: all."
+            metavar="NAME|N",
+            help="Keep this transmitter: a name, or a number from 0 in the files' order. "
+            "Repeatable. Default: all.",
         ),
     ] = None,
     max_points: Annotated[
@@ -130,8 +145,8 @@ def import_deepmimo(
     _check_out(out, overwrite)
     city = read_deepmimo(
         folder,
-        rx_set=rx_set,
-        bs=bs or None,
+        rx_set=_choices(rx_set),
+        bs=_choices(bs),
         max_points=max_points,
         keep_unreached=keep_unreached,
         test_share=test_share,
@@ -140,6 +155,10 @@ def import_deepmimo(
     out.parent.mkdir(parents=True, exist_ok=True)
     city.save(out)
     _describe(city, out)
+
+
+def _choices(texts: list[str] | None) -> list[int | str] | None:
+    return [int(text) if text.isdecimal() else text for text in texts] if texts else None
 
 
 def _numbers(flag: str, text: str | None, form: str) -> Any:
@@ -166,6 +185,8 @@ def _check_out(out: Path, overwrite: bool) -> None:
 def _describe(city: "ChannelMap", out: Path) -> None:
     points, sites = city.path_loss_db.shape
     echo(f"{out}: {sites:,} BS{'s' * (sites > 1)}, {points:,} points")
+    if city.bs_names:
+        echo(f"BSs, in the map's order: {', '.join(city.bs_names)}")
     paths = (city.path_loss_db < math.inf).sum(axis=1)
     for part, counts in (("training", paths[~city.test_points]), ("test", paths[city.test_points])):
         if len(counts):

@@ -29,8 +29,8 @@ def check_users(table: Table) -> list[str]:
             label, count = moments.most_common(1)[0]
             raise ValueError(
                 f"{table.where_header}: this looks like a log of movement, not a list of users: "
-                f"{label!r:.40} in {heading!r} appears at {count:,} different times in {timed}. Every "
-                f"{table.row_word} would become a user, {len(times):,} in place of "
+                f"{label!r:.40} in {heading!r} appears at {count:,} different times in {timed}. "
+                f"Every {table.row_word} would become a user, {len(times):,} in place of "
                 f"{len(moments):,}. Keep one {table.row_word} for each user, such as those of "
                 f"one moment. To have a user at every logged position, delete {timed}."
             )

@@ -18,6 +18,9 @@ class Scene(Protocol):
     def bounds_m(self) -> Area:
         """The extent of all surfaces, seen from above; zeros if there are none."""
 
+    def triangles_m(self) -> Floats:
+        """(n, 3 corners, 3) all surfaces."""
+
     def surfaces_m(self, at_m: Floats) -> tuple[Floats, Floats]:
         """The z of the lowest and of the highest surface at (n, 2) places; 0 without any."""
 

@@ -1,6 +1,5 @@
 """A scene in Sionna RT: the only module that imports it."""
 
-import re
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from mmwave_bench.maps.llvm import check_llvm, offer_llvm
 from mmwave_bench.maps.scene import Area, Mask
+from mmwave_bench.maps.scene_file import load_fault
 from mmwave_gym.support.errors import needs_extra
 from mmwave_gym.typing import Floats, Floats32
 
@@ -46,9 +46,8 @@ class SionnaScene:
             self._scene = rt.load_scene_from_string(xml)
             self._scene.frequency = carrier_ghz * 1e9
         except (RuntimeError, ValueError, TypeError) as error:
-            cause = re.sub(r"\s+", " ", str(error))
             raise ValueError(
-                f"Sionna RT cannot load the scene at {carrier_ghz:g} GHz: {cause:.600}"
+                f"Sionna RT cannot load the scene at {carrier_ghz:g} GHz: {load_fault(str(error))}"
             ) from error
         antenna = rt.PlanarArray(num_rows=1, num_cols=1, pattern="iso", polarization="V")
         self._scene.tx_array = self._scene.rx_array = antenna
@@ -60,6 +59,13 @@ class SionnaScene:
     @property
     def bounds_m(self) -> Area:
         return tuple(self._box_m[:, :2].ravel().tolist())
+
+    def triangles_m(self) -> Floats:
+        meshes = [
+            mesh.vertex_positions_buffer().numpy().reshape(-1, 3)[mesh.faces_buffer().numpy()]
+            for mesh in self._scene.mi_scene.shapes()
+        ]
+        return np.concatenate([np.zeros((0, 3)), *meshes]).reshape(-1, 3, 3)
 
     def surfaces_m(self, at_m: Floats) -> tuple[Floats, Floats]:
         def first_hit_m(start_m: float, up: int) -> Floats:

@@ -3,8 +3,8 @@
 import hashlib
 import shlex
 import shutil
+import warnings
 from dataclasses import asdict, dataclass
-from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ import numpy as np
 
 from mmwave_bench.execution.collection import progress_bar
 from mmwave_bench.maps.area import checked_area, chosen_area
+from mmwave_bench.maps.frame import check_unit, check_up
 from mmwave_bench.maps.scene import Area, Scene
 from mmwave_bench.maps.scene_file import SceneFile
 from mmwave_bench.maps.sites import SiteList, place_sites, raised
@@ -23,7 +24,10 @@ from mmwave_gym.support.limits import MAX_LINKS, check_limit
 from mmwave_gym.support.run_folder import run_folder
 from mmwave_gym.typing import Floats, Floats32
 
-_PIECE_POINTS = 250  # about a second's work for one site
+_PIECE_POINTS = 250  # at most
+# Sionna's solver takes some 35 bytes for each reflection × ray × point, and a second for all these.
+_PIECE_WORK = 15_000_000
+_MOST_WORK = 30_000_000  # of one point, within 2 GB
 _PIECE = "traced-paths"
 
 
@@ -41,6 +45,8 @@ class Plan:
     rays: int
     seed: int
     test_share: float
+    up: str | None = None
+    unit_m: float | None = None
 
     def __post_init__(self) -> None:
         for name in ("bs_height_m", "user_height_m", "carrier_ghz"):
@@ -50,6 +56,11 @@ class Plan:
         check_share(self.test_share, self.points)
         if self.area is not None:
             checked_area(self.area, "--area must be WEST,SOUTH,EAST,NORTH in the scene's metres")
+
+    @property
+    def piece_points(self) -> int:
+        """How many points to trace at once."""
+        return min(max(_PIECE_WORK // max(self.rays * self.reflections, 1), 1), _PIECE_POINTS)
 
 
 def trace_map(
@@ -62,6 +73,7 @@ def trace_map(
     progress: bool = False,
 ) -> ChannelMap:
     """Trace and save. Until the map is saved, a folder beside `out` keeps the finished pieces."""
+    _check_frame(scene, plan)
     area_m = chosen_area(scene.bounds_m, plan.area, sites)
     streets = survey(scene, area_m)
     for_points, for_sites = np.random.default_rng(plan.seed).spawn(2)
@@ -72,14 +84,20 @@ def trace_map(
     else:
         sites_m = raised(scene, streets, sites, plan.bs_height_m)
 
-    flags = asdict(plan) | {"area": area_m}
+    if (work := plan.rays * plan.reflections) > _MOST_WORK:
+        warnings.warn(
+            f"even one point at a time takes about {0.6 + work * 42e-9:.0f} GB. To stay under "
+            f"2 GB, lower --rays to {_MOST_WORK // plan.reflections}, or lower --reflections.",
+            stacklevel=2,
+        )
+    flags = {k: v for k, v in (asdict(plan) | {"area": area_m}).items() if v is not None}
     run = {"engine": scene.engine, "scene": source.digest, **flags}
     run["positions"] = hashlib.sha256(np.vstack([sites_m, points_m]).data).hexdigest()
     del run["test_share"]  # no piece depends on it
     folder = out.with_name(f"{out.name}.tracing")
     remedy = "delete it to start afresh, or choose another --out"
     with run_folder(folder, "trace", run, remedy=remedy):
-        tables = _trace_pieces(scene, sites_m, points_m, folder, progress)
+        tables = _trace_pieces(scene, sites_m, points_m, plan.piece_points, folder, progress)
         if sites is not None:
             del flags["num_bs"]
         city = ChannelMap(
@@ -102,20 +120,35 @@ def trace_map(
     return city
 
 
+def _check_frame(scene: Scene, plan: Plan) -> None:
+    """What the user states is believed."""
+    triangles_m = scene.triangles_m()
+    if plan.up is None:
+        check_up(triangles_m)
+    if plan.unit_m is None:
+        check_unit(triangles_m)
+
+
 def _trace_pieces(
-    scene: Scene, sites_m: Floats, points_m: Floats, folder: Path, progress: bool
+    scene: Scene, sites_m: Floats, points_m: Floats, size: int, folder: Path, progress: bool
 ) -> Floats:
     """(3, points, BSs): losses, departures and arrivals."""
     tables = np.empty((3, len(points_m), len(sites_m)))
-    missing = []
-    for site, start in product(range(len(sites_m)), range(0, len(points_m), _PIECE_POINTS)):
-        path, rows = folder / f"{site}-{start}.npz", slice(start, start + _PIECE_POINTS)
-        if (kept := _kept(path)) is None:
-            missing.append((path, rows, site))
-        else:
-            tables[:, rows, site] = kept
-    total = len(sites_m) * -(-len(points_m) // _PIECE_POINTS)
-    done = total - len(missing)
+    missing, done = [], 0
+    for site in range(len(sites_m)):
+        start = 0
+        while start < len(points_m):
+            path = folder / f"{site}-{start}.npz"
+            kept = _kept(path)
+            # An earlier release may have left larger pieces.
+            rows = slice(start, start + (size if kept is None else kept.shape[1]))
+            if kept is None:
+                missing.append((path, rows, site))
+            else:
+                tables[:, rows, site] = kept
+                done += 1
+            start = rows.stop
+    total = done + len(missing)
     with progress_bar(progress) as bar:
         task = bar.add_task("Resuming" if done else "Tracing", total=total, completed=done)
         for path, rows, site in missing:
@@ -143,6 +176,7 @@ def _flag(name: str) -> str:
 def _command(scene: str, flags: dict[str, Any]) -> str:
     words = ["mmwave-gym", "trace", scene]
     for name, value in flags.items():
-        numbers = value if isinstance(value, tuple) else [value]
-        words.append(f"{_flag(name)}={','.join(f'{number:.12g}' for number in numbers)}")
+        parts = value if isinstance(value, tuple) else [value]
+        texts = (part if isinstance(part, str) else f"{part:.12g}" for part in parts)
+        words.append(f"{_flag(name)}={','.join(texts)}")
     return shlex.join(words)

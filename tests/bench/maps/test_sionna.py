@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from helpers import ROOT
+from mmwave_bench.maps.scene_file import read_scene
 from mmwave_gym import ChannelMap
 
 pytestmark = pytest.mark.skipif(not find_spec("sionna"), reason="needs the raytracing extra")
@@ -85,3 +86,32 @@ def test_a_carrier_that_a_material_lacks_is_named(cli):
     result = cli("trace", "simple_street_canyon", "--carrier-ghz", 900, "--out", "city.npz")
     assert result.code == 2
     assert "cannot load the scene at 900 GHz" in result.err
+
+
+def test_a_scene_with_y_up_in_centimetres_is_refused_and_then_turned(cli):
+    lying = '<transform name="to_world"><rotate x="1" angle="-90"/><scale value="100"/></transform>'
+    xml = read_scene("simple_street_canyon").xml.replace("</shape>", f"{lying}</shape>")
+    Path("lying.xml").write_text(xml)
+    Path("sites.csv").write_text("x,y\n-50,2\n20,-25\n")
+    flags = (
+        "lying.xml --sites sites.csv --area=-70,-45,70,45 --points 30 --threads 1 --out city.npz"
+    )
+    assert "add --up=y" in cli("trace", *flags.split()).err
+    assert "add --unit-m=0.01" in cli("trace", *flags.split(), "--up=y").err
+    assert cli("trace", *flags.split(), "--up=y", "--unit-m=0.01").code == 0
+    now, then = map(ChannelMap.load, ("city.npz", ROOT / "tests/data/deepmimo/traced.npz"))
+    for table in ("points", "path_loss_db", "departure_deg", "arrival_deg"):
+        np.testing.assert_allclose(getattr(now, table), getattr(then, table), atol=0.01)
+
+
+def test_blender_s_materials(cli):
+    xml = """<scene version="2.1.0"><shape type="rectangle" id="floor">
+        <bsdf type="twosided" id="mat-itu_concrete"><bsdf type="diffuse">
+            <texture type="bitmap" name="reflectance">
+                <string name="filename" value="a.png"/></texture>
+        </bsdf></bsdf></shape></scene>"""
+    flags = ["town.xml", "--area=-9,-9,9,9", "--num-bs=1", "--points=4", "--out=city.npz"]
+    Path("town.xml").write_text(xml.replace("concrete", "concrete.002"))
+    assert '28 GHz: Invalid ITU material type "concrete.002". Blender' in cli("trace", *flags).err
+    Path("town.xml").write_text(xml)
+    assert cli("trace", *flags).code == 0

@@ -14,7 +14,7 @@ from filelock import FileLock
 from box_city import BOXES, BoxCity, inside
 from helpers import ROOT
 from mmwave_bench.maps import llvm
-from mmwave_bench.maps.scene_file import read_scene
+from mmwave_bench.maps.scene_file import load_fault, read_scene
 from mmwave_gym import ChannelMap
 
 BACK_END = "mmwave_bench.maps.sionna_scene"
@@ -134,6 +134,8 @@ def test_sites_in_degrees_are_placed_from_the_origin(cli):
         ([*TRACE, "--area", "900,900,1000,1000"], "--area lies outside the scene"),
         ([*TRACE, "--area=-9,-9,4,4"], "room for 1 of 16 BSs"),
         ([*TRACE, "--carrier-ghz", "28e9"], "--carrier-ghz is 2.8e+10"),
+        ([*TRACE, "--up", "w"], "--up is 'w'"),
+        ([*TRACE, "--unit-m", 0], "--unit-m is 0"),
         ([*TRACE, "--test-share", 50], "test share is 50"),
         ([*TRACE, "--points", 10**7], "the limit is 20 million"),
         ([*TRACE, "--out", "town.xml"], "add --overwrite"),
@@ -157,7 +159,8 @@ def test_bad_input_is_refused_before_tracing(cli, pieces, arguments, cause):
         '<default name="kind" value="ply"/><shape type="$kind"/>',
         '<path value="."/>',
         '<include filename="more.xml"/>',
-        '<bsdf type="twosided" id="itu_brick"><texture type="mine"/></bsdf>',
+        '<bsdf type="radio-material"><texture type="mine" name="conductivity"/></bsdf>',
+        '<bsdf id="itu_brick"><texture type="mine" name="thickness"/></bsdf>',
         '<shape type="ply"><emitter type="mine"/></shape>',
     ],
 )
@@ -175,6 +178,65 @@ def test_cameras_and_lights_never_reach_mitsuba():
     Path("town.ply").unlink()
     with pytest.raises(ValueError, match="needs the mesh"):
         read_scene("town.xml")
+
+
+def test_the_looks_of_a_material_never_reach_mitsuba():
+    Path("town.xml").write_text("""<scene><texture type="mine" id="mine"/>
+        <bsdf type="mine" id="mat-itu_brick"><float name="thickness" value="0.3"/>
+            <bsdf type="mine"><texture type="mine"/></bsdf></bsdf>
+        <bsdf type="itu-radio-material" id="wall"><string name="type" value="glass"/>
+            <texture type="mine" name="color"><string name="filename" value="mine.png"/></texture>
+        </bsdf></scene>""")
+    xml = read_scene("town.xml").xml
+    assert [word in xml for word in ("mine", '"0.3"', '"glass"')] == [False, True, True]
+
+
+def test_the_cause_of_a_scene_error_outlasts_its_traceback():
+    frames = '\n  File "/a/long/path/material.py", line 128, in __init__\n    raise error' * 20
+    assert load_fault(
+        f"[parser.cpp:1718] At string (line 2, col 6): Traceback (most recent call last):{frames}"
+        '\nValueError: Invalid ITU material type "concrete.002"'
+    ).startswith('Invalid ITU material type "concrete.002". Blender numbers the copies')
+    assert load_fault("word " * 500 + "cause").endswith("word cause")
+
+
+def test_a_scene_on_its_side_is_refused_unless_its_up_is_stated(cli, monkeypatch, pieces):
+    lying = BoxCity().triangles_m()[..., [0, 2, 1]] * [1, 1, -1]
+    monkeypatch.setattr(BoxCity, "triangles_m", lambda _: lying)
+    assert ("add --up=y" in cli(*LISTED).err, pieces) == (True, [])
+    monkeypatch.setattr(BoxCity, "triangles_m", lambda _: lying * 100)
+    assert "add --unit-m=0.01" in cli(*LISTED, "--up", "z").err
+    assert cli(*LISTED, "--up", "z", "--unit-m", 1).code == 0
+    assert "--up=z --unit-m=1," in ChannelMap.load("city.npz").made_by
+
+
+def test_more_rays_make_smaller_pieces_of_the_same_map(cli, monkeypatch):
+    sizes, trace = [], BoxCity.strongest_paths
+
+    def counted(scene, site_m, points_m):
+        sizes.append(len(points_m))
+        return trace(scene, site_m, points_m)
+
+    assert cli(*LISTED, "--out", "whole.npz").code == 0
+    monkeypatch.setattr(BoxCity, "strongest_paths", counted)
+    assert cli(*LISTED, "--rays", 100_000).code == 0
+    assert sizes == [50] * 24
+    whole, pieced = map(ChannelMap.load, ("whole.npz", "city.npz"))
+    assert pieced.replace(made_by=whole.made_by) == whole
+    huge = cli(*LISTED, "--rays", 10**7, "--reflections", 10, "--points", 2, "--overwrite")
+    assert "about 5 GB. To stay under 2 GB, lower --rays to 3000000" in huge.err
+    assert sizes[24:] == [1] * 4
+
+
+def test_larger_pieces_that_were_left_are_used(cli, monkeypatch, pieces):
+    with monkeypatch.context() as earlier:
+        earlier.setattr("mmwave_bench.maps.tracing._PIECE_WORK", 10**9)
+        earlier.setattr("shutil.rmtree", lambda _: None)
+        assert cli(*LISTED, "--rays", 100_000).code == 0
+    unbroken = Path("city.npz").read_bytes()
+    Path("city.npz.tracing/1-250.npz").unlink()
+    assert cli(*LISTED, "--rays", 100_000, "--overwrite").code == 0
+    assert (len(pieces), Path("city.npz").read_bytes()) == (6 + 5, unbroken)
 
 
 def test_built_in_cities_bring_their_credit(monkeypatch):
