@@ -25,9 +25,9 @@ from mmwave_gym.support.run_folder import run_folder
 from mmwave_gym.typing import Floats, Floats32
 
 _PIECE_POINTS = 250  # at most
-# Sionna's solver takes some 35 bytes for each reflection × ray × point, and a second for all these.
+# Sionna's solver takes up to 42 bytes for each reflection × ray × point, and 1 GB besides.
 _PIECE_WORK = 15_000_000
-_MOST_WORK = 30_000_000  # of one point, within 2 GB
+_MOST_WORK = 20_000_000  # of one point, to stay within 2 GB in a large scene
 _PIECE = "traced-paths"
 
 
@@ -86,8 +86,8 @@ def trace_map(
 
     if (work := plan.rays * plan.reflections) > _MOST_WORK:
         warnings.warn(
-            f"even one point at a time takes about {0.6 + work * 42e-9:.0f} GB. To stay under "
-            f"2 GB, lower --rays to {_MOST_WORK // plan.reflections}, or lower --reflections.",
+            f"even one point at a time may take {1 + work * 42e-9:.1f} GB of memory. For less, "
+            f"lower --rays to {_MOST_WORK // plan.reflections}, or lower --reflections.",
             stacklevel=2,
         )
     flags = {k: v for k, v in (asdict(plan) | {"area": area_m}).items() if v is not None}

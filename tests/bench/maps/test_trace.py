@@ -224,7 +224,7 @@ def test_more_rays_make_smaller_pieces_of_the_same_map(cli, monkeypatch):
     whole, pieced = map(ChannelMap.load, ("whole.npz", "city.npz"))
     assert pieced.replace(made_by=whole.made_by) == whole
     huge = cli(*LISTED, "--rays", 10**7, "--reflections", 10, "--points", 2, "--overwrite")
-    assert "about 5 GB. To stay under 2 GB, lower --rays to 3000000" in huge.err
+    assert "5.2 GB of memory. For less, lower --rays to 2000000" in huge.err
     assert sizes[24:] == [1] * 4
 
 
