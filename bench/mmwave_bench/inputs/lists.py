@@ -18,6 +18,7 @@ _JSON_POINT = re.compile(rb'\[[\0\s"]*[-\d]')
 _CSV_ROW = re.compile(rb"\d[^\r\n]*")
 # Titles, notes and bounding boxes count too, so only a count well over the limit is certain.
 _SLACK = 100_000
+_NOT_UTF_8 = " (The file is not UTF-8, which may be the cause: save it as UTF-8.)"
 
 
 def read_list(path: Path, kind: str) -> Table:
@@ -31,7 +32,11 @@ def read_list(path: Path, kind: str) -> Table:
     rows = (_JSON_POINT if is_json else _CSV_ROW).finditer(data)
     if not any(islice(rows, limit + _SLACK, None)):
         text, guessed = with_code_page(decoded(data, path))
-        table = (read_geojson if is_json else read_csv)(text, path)
+        try:
+            table = (read_geojson if is_json else read_csv)(text, path)
+        except ValueError as error:
+            # In East Asian code pages, half of a letter can be a backslash or a bar.
+            raise ValueError(f"{error}{_NOT_UTF_8 * guessed}") from None
         table.letters_guessed = guessed
         if len(table.rows) <= limit:
             table.notices = (check_users if kind == "users" else doubts_about_measurements)(table)

@@ -64,6 +64,7 @@ def test_files_as_people_save_them(content):
         ("x,y,channel\n1,2,0.5\n", "row 2: channel is 0.5"),
         ("lat,lon\n95,4\n", "row 2: lat is 95"),
         ("lat,lon\n52,4\n52,4.01\n4,52\n", "row 4: this point is .* km from"),
+        ("name|x|y\nポ|1|2\n".encode("cp932"), "row 2: 4 cells .*save it as UTF-8"),
         (b"PK\x03\x04", "save it as CSV"),
     ],
 )
