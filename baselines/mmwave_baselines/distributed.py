@@ -102,9 +102,13 @@ class OneRoundPolicy(_Requesting):
         """(requests,) weights from one BS: above 0 grants a link, and sets its part of its beam."""
 
     def weights(self, observations: Observation) -> Floats:
-        messages = self._requests(observations) * (observations["action_mask"] > 0)
+        return self._grants(observations, self._requests(observations))
+
+    def _grants(self, observations: Observation, sent: Floats, backwards: bool = False) -> Floats:
+        """(drops, users, BSs) answers. The order in which the BSs give them must not matter."""
+        messages = sent * (observations["action_mask"] > 0)
         weights = np.zeros(messages.shape)
-        for drop, bs in zip(*np.nonzero((messages > 0).any(axis=1)), strict=True):
+        for drop, bs in np.argwhere((messages > 0).any(axis=1))[:: -1 if backwards else 1]:
             users = np.flatnonzero(messages[drop, :, bs] > 0)
             requests = Requests(
                 observations["sinr_db"][drop, users, bs],

@@ -1,7 +1,7 @@
 """What every policy offers: `policy(observation)` and Stable-Baselines3's `predict`."""
 
 from abc import ABC, abstractmethod
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,8 +14,10 @@ from mmwave_gym.spaces import Observation, as_batch, check_observation
 from mmwave_gym.tasks import Task
 
 Information = Literal["local", "one-round", "central"]
+# Each may use all that those before it may.
+CLASSES: tuple[Information, ...] = get_args(Information)
 
-_SEE_ALL = ("__call__", "predict", "weights", "_encode", "_requests")
+_SEE_ALL = ("__call__", "predict", "weights", "_encode", "_requests", "_grants")
 
 
 def env_attribute(env: Any, name: str) -> Any:
@@ -50,11 +52,21 @@ def start_episode(policy: Any, seed: int) -> None:
 
 
 def information_of(policy: Any) -> Information:
-    return type(policy).information if isinstance(policy, Predictor) else "central"
+    """Worked out anew, since a label or a method can be set after the class was made."""
+    if not isinstance(policy, Predictor) or vars(policy).keys() & _SEE_ALL:
+        return "central"
+    return _information_of_type(type(policy))
 
 
-def _is_ours(definition: type) -> bool:
+def is_ours(definition: type) -> bool:
     return definition.__module__.startswith(("mmwave_baselines.", "mmwave_agents."))
+
+
+def _information_of_type(cls: type["Predictor"]) -> Information:
+    """Our base's class holds only while all that sees the whole observation is ours too."""
+    seeing = [next((c for c in cls.__mro__ if name in vars(c)), Predictor) for name in _SEE_ALL]
+    base = next(c for c in cls.__mro__ if is_ours(c) and issubclass(c, Predictor))
+    return base.information if all(map(is_ours, seeing)) else "central"
 
 
 class Predictor(ABC):
@@ -68,13 +80,8 @@ class Predictor(ABC):
     information: Information = "central"
 
     def __init_subclass__(cls) -> None:
-        if not _is_ours(cls):
-            # Ours keep their class only while all that sees the whole observation is ours too.
-            seeing = [
-                next((c for c in cls.__mro__ if name in vars(c)), Predictor) for name in _SEE_ALL
-            ]
-            base = next(c for c in cls.__mro__ if _is_ours(c) and issubclass(c, Predictor))
-            cls.information = base.information if all(map(_is_ours, seeing)) else "central"
+        if not is_ours(cls):
+            cls.information = _information_of_type(cls)
 
     @abstractmethod
     def __call__(self, observation: Any) -> Any: ...

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import stdtrit
 
 from mmwave_gym.typing import Floats
 
@@ -35,12 +36,18 @@ class Bootstrap:
             )
 
     def estimate(self, statistic: Callable[..., Any] = lambda mean: mean) -> Estimate:
-        """A function of the columns' means, with its 95% percentile interval; NaN if undefined."""
+        """A function of the columns' means, with its 95% interval; NaN if undefined.
+
+        The interval is Student's, from the resamples' spread. Their percentiles would cover only
+        92% at 20 drops.
+        """
         with np.errstate(divide="ignore", invalid="ignore"):
             value = float(statistic(*self._means))
             if not np.isfinite(value):
                 return Estimate(np.nan, np.nan, np.nan)
             if self._drops < 2:
                 return Estimate(value, np.nan, np.nan)
-            low, high = np.percentile(statistic(*self._resampled), [2.5, 97.5])
-        return Estimate(value, float(low), float(high))
+            freedom = self._drops - 1
+            error = np.std(statistic(*self._resampled)) * np.sqrt(self._drops / freedom)
+        margin = float(stdtrit(freedom, 0.975) * error)
+        return Estimate(value, value - margin, value + margin)

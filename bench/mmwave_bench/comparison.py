@@ -16,14 +16,13 @@ from mmwave_bench.execution.time_limit import TimeLimit, end_child
 from mmwave_bench.execution.trials import Trial
 from mmwave_bench.execution.workers import Row, Workers
 from mmwave_bench.output.escaping import read_csv
-from mmwave_bench.plan import Plan, make_plan
+from mmwave_bench.plan import DROPS_FILE, Plan, make_plan
 from mmwave_bench.summary import failures, summarize
-from mmwave_bench.terms import absences, with_suite_drops
+from mmwave_bench.terms import with_suite_drops
 from mmwave_gym.config import Config
 from mmwave_gym.registry import STATIC, TASKS
 from mmwave_gym.support.run_folder import read_manifest, run_folder
 
-DROPS_FILE = "drops.csv"
 _COLUMNS = (
     "policy",
     "error",
@@ -41,7 +40,7 @@ def run_plan(plan: Plan, workers: Workers, out: Path | None, progress: bool) -> 
     cache, run, trials = BoundCache(), plan.describe() if out else plan.outline(), []
     limit = TimeLimit(plan.decision_limit_s, workers.run_id) if plan.decision_limit_s else None
     units = set()
-    for name, (config, terms, references, information) in plan.parts.items():
+    for name, (config, terms, references, information, _) in plan.parts.items():
         if not information:
             continue
         slotted = TASKS.find(terms.env_id).slotted
@@ -111,7 +110,8 @@ def benchmark(
 
     A policy that fails on a drop gets a warning with the seed, a count in the `failed` column,
     and no means in that scenario. One that a suite's scenario leaves out gets a warning with the
-    reason, and no row there. docs/benchmark.md explains the columns.
+    reason, and no row there. A suite checks each of your policies' classes by its behaviour.
+    docs/benchmark.md explains the columns.
 
     Args:
         policies: a list, or a mapping from labels. Each is text as for `--policy`, a function of
@@ -124,7 +124,8 @@ def benchmark(
         scenarios: the names of those of the suite's scenarios to run; by default, all.
         drops: how many drops, or episodes, in each scenario. With fewer than a suite's, the
             column `partial` is true.
-        seed: the first drop's seed; by default the first test seed.
+        seed: the first drop's seed; by default the first test seed. On a channel map, lower
+            seeds put users on the training streets.
         out: a folder for per-drop results, plots and a report. An unfinished run there resumes.
         jobs: local worker processes.
         scheduler: the address of a Dask scheduler, to use in their place.
@@ -148,7 +149,7 @@ def benchmark(
         >>> table.set_index("policy")["share_of_optimum"].idxmax()
         'greedy'
     """
-    workers = Workers(jobs, scheduler)
+    workers, folder = Workers(jobs, scheduler), None if out is None else Path(out)
     plan = make_plan(
         policies,
         env_id=env_id,
@@ -164,10 +165,11 @@ def benchmark(
         bounds=bounds,
         solver_options=solver_options or {},
         decision_limit_s=decision_limit_s,
+        out=folder,
     )
-    for message in absences(plan.outline()):
+    for message in plan.notes():
         warnings.warn(message, stacklevel=2)
-    results = run_plan(plan, workers, None if out is None else Path(out), progress)
+    results = run_plan(plan, workers, folder, progress)
     for message in failures(results):
         warnings.warn(message, stacklevel=2)
     return results if per_drop else summarize(results)

@@ -5,7 +5,6 @@ from pathlib import Path
 
 from PIL import Image
 
-from mmwave_baselines.policy import start_episode
 from mmwave_bench.contenders.naming import Contender, describe_error
 from mmwave_bench.execution.collection import progress_bar
 from mmwave_gym.config import Config
@@ -20,7 +19,7 @@ def _scenes(contender: Contender, env_id: str, config: Config, seed: int) -> Ite
     """The state after each step that changes the picture."""
     env, policy = contender.build(env_id, config)
     (observation, _), over, shown = env.reset(seed=seed), False, None
-    start_episode(policy, seed)
+    contender.start(policy, seed)
     while not over:
         try:
             observation, _, terminated, truncated, _ = env.step(policy(observation))

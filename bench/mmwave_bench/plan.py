@@ -1,45 +1,49 @@
 """What a comparison will run, checked before its first drop."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from mmwave_baselines.bounds import registry
 from mmwave_baselines.bounds.solvers import Options
-from mmwave_baselines.policy import information_of
+from mmwave_bench.audit import auditing
 from mmwave_bench.contenders.naming import Contender, contenders_of
 from mmwave_bench.execution.playing import users_code
 from mmwave_bench.execution.references import References
-from mmwave_bench.scenarios import swept
+from mmwave_bench.parts import Part, check_all_play, entered
+from mmwave_bench.scenarios import spoilt_streets, swept
 from mmwave_bench.suites import Scenario, Suite, find_suite
-from mmwave_bench.terms import Terms, allows, terms_of
+from mmwave_bench.terms import Terms, absences, is_guarded, terms_of
 from mmwave_gym.config import Config, upgraded_fields
 from mmwave_gym.model.rewards import REWARDS
 from mmwave_gym.registry import STATIC, TASKS
 from mmwave_gym.seeds import TEST_SEED
 from mmwave_gym.support.errors import unknown_name
 from mmwave_gym.support.limits import MAX_ROWS, check_limit
-from mmwave_gym.support.run_folder import package_versions, read_manifest
+from mmwave_gym.support.run_folder import MANIFEST, package_versions, read_manifest
+
+DROPS_FILE = "drops.csv"
 
 # A strict suite's bounds must not depend on the machine's speed. JSON has no infinity.
 _UNHURRIED = Options(time_limit_s=1e9)
-_OWN_CLASS = "to use less, subclass LocalPolicy or OneRoundPolicy, and do not override weights"
-
-
-class Part(NamedTuple):
-    """One scenario of a plan."""
-
-    config: Config
-    terms: Terms
-    references: References
-    information: Mapping[str, str]  # for each contender that plays
+_UNGUARDED = (
+    "{} was begun by an earlier release, and goes on as it began: your code gets the drop's seed "
+    "and any test streets, and its class is not checked. Choose another folder for a result to cite"
+)
 
 
 @dataclass(frozen=True)
 class Plan:
-    """All that decides a comparison's results."""
+    """All that decides a comparison's results.
+
+    Attributes:
+        guarded: see `is_guarded`.
+        sample_rewards: for users' code in a run that could be submitted, those of `Audit`.
+        cautions: about the whole run.
+    """
 
     suite: str | None
     first_seed: int
@@ -48,6 +52,21 @@ class Plan:
     contenders: list[Contender]
     parts: dict[str, Part]
     decision_limit_s: float | None
+    guarded: bool
+    sample_rewards: dict[str, dict[str, float]]
+    cautions: list[str]
+
+    def notes(self) -> list[str]:
+        """What the user should hear before the first drop."""
+        scenarios = defaultdict(list)
+        for name, part in self.parts.items():
+            for label, fault in part.faults.items():
+                scenarios[label, fault].append(name)
+        widened = [
+            f"policy {label!r} counts as central in {', '.join(names)}: {fault}"
+            for (label, fault), names in scenarios.items()
+        ]
+        return [*self.cautions, *absences(self.outline()), *widened]
 
     def outline(self) -> dict[str, Any]:
         """The part of `describe` that pickles no policy."""
@@ -67,6 +86,8 @@ class Plan:
             "bounds": self.bounds,
             "solver_options": self.solver_options._asdict(),
             "decision_limit_s": self.decision_limit_s,
+            "guarded": self.guarded,
+            "sample_rewards": self.sample_rewards,
             "policies": {contender.label: contender.describe() for contender in self.contenders},
             "scenarios": {n: p.config.model_dump(mode="json") for n, p in self.parts.items()},
             **self.outline(),
@@ -88,11 +109,16 @@ class Plan:
             left_out = self.parts[name].terms.left_out
             if left_out.keys() == terms[name].left_out.keys():  # a reason may be worded anew
                 terms[name] = terms[name]._replace(left_out=left_out)
+        # Saved rows are played again, which allows for rounding and for unseeded randomness.
+        replayed = {"sample_rewards": self.sample_rewards} if (folder / DROPS_FILE).exists() else {}
         return {
             "reward": "objective",
             "bounds": True,
             "decision_limit_s": None,
+            "guarded": False,
+            "sample_rewards": {},
             **stored,
+            **replayed,
             "policies": policies,
             "solver_options": Options(**stored["solver_options"])._asdict(),
             "scenarios": {name: upgraded_fields(c) for name, c in stored["scenarios"].items()},
@@ -116,15 +142,23 @@ def make_plan(
     bounds: bool,
     solver_options: Mapping[str, Any],
     decision_limit_s: float | None,
+    out: Path | None,
 ) -> Plan:
     """Check everything that can be checked before the first drop."""
     task = TASKS.find(env_id)
     _check_arguments(reward, drops, seed, decision_limit_s)
     options = registry.solver_options(solver_options)
+    begun = out and (out / MANIFEST).exists() and read_manifest(out, "benchmark")["run"]
+    guarded, cautions = not begun or is_guarded(begun), []
     if suite is None:
         if scenarios is not None:
             raise ValueError("scenarios are chosen from a suite: name the suite too")
-        configs = {name: task.configure(c) for name, c in swept(config, fields, sweep).items()}
+        testing = seed is None or seed >= TEST_SEED or not guarded
+        networks = swept(config, fields, sweep, testing)
+        configs = {name: task.configure(c) for name, c in networks.items()}
+        cautions += (
+            spoilt_streets(configs.values()) if seed is not None and seed < TEST_SEED else []
+        )
         usual = Scenario({}, task.episodes, env_id=env_id, reward=reward)
         whole = Suite(TEST_SEED if seed is None else seed, dict.fromkeys(configs, usual))
     else:
@@ -153,18 +187,23 @@ def make_plan(
         )
         references = _references(network, terms, options) if bounds else References([])
         parts[name] = Part(network, terms, references, {})
-    with users_code():
+    limit_s = decision_limit_s and float(decision_limit_s)
+    with users_code(), auditing(whole, limit_s) as audit:
         named = (whole.policies or task.policies) if policies is None else policies
-        contenders = contenders_of(named, allow_pickle)
+        contenders = [
+            replace(contender, guarded=guarded, in_suite=suite is not None)
+            for contender in contenders_of(named, allow_pickle)
+        ]
         rows = sum(part.terms.drops for part in parts.values()) * len(contenders)
         check_limit(rows, MAX_ROWS, "drops × scenarios × policies is {}", "lower drops")
-        parts = {name: _entered(part, contenders, whole.strict) for name, part in parts.items()}
-    for label in (contender.label for contender in contenders):
-        if not any(label in part.information for part in parts.values()):
-            reasons = dict.fromkeys(part.terms.left_out[label] for part in parts.values())
-            raise ValueError(f"policy {label!r} suits none of the scenarios: {'; '.join(reasons)}")
-    limit_s = decision_limit_s and float(decision_limit_s)
-    return Plan(suite, int(whole.first_seed), bool(bounds), options, contenders, parts, limit_s)
+        parts = {name: entered(name, part, contenders, audit) for name, part in parts.items()}
+        check_all_play(contenders, parts)
+        to_submit = out and not all(part.terms.partial for part in parts.values())
+        samples = {c.label: audit.sample_rewards(c) for c in contenders if c.audited and to_submit}
+    if not guarded and any(contender.is_users_code for contender in contenders):
+        cautions.append(_UNGUARDED.format(out))
+    settings = suite, int(whole.first_seed), bool(bounds), options
+    return Plan(*settings, contenders, parts, limit_s, guarded, samples, cautions)
 
 
 def _check_arguments(reward: Any, drops: Any, seed: Any, decision_limit_s: Any) -> None:
@@ -188,24 +227,3 @@ def _references(config: Config, terms: Terms, options: Options) -> References:
     if terms.bounds is not None:
         task = replace(task, bounds=terms.bounds)
     return References.plan(task, config, terms.reward, options)
-
-
-def _entered(part: Part, contenders: list[Contender], leave_out: bool) -> Part:
-    """`part` with the class of each contender that plays it, and why the others do not."""
-    terms, information, left_out = part.terms, {}, {}
-    for contender in contenders:
-        try:
-            used = information_of(contender.build(terms.env_id, part.config, terms.reward)[1])
-        except ValueError as error:
-            # A policy declines a scenario with a ValueError. Anything else is a bug in it.
-            if not (leave_out and isinstance(error.__cause__ or error, ValueError)):
-                raise
-            left_out[contender.label] = contender.without_path(str(error))
-            continue
-        if allows(terms.information, used):
-            information[contender.label] = used
-        else:
-            hint = f" ({_OWN_CLASS})" * (used == "central" and contender.is_users_code)
-            reason = f"it is {used}, which is more than {terms.information}{hint}"
-            left_out[contender.label] = reason
-    return part._replace(terms=terms._replace(left_out=left_out), information=information)

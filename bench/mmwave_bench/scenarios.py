@@ -11,9 +11,15 @@ from mmwave_gym.support.limits import MAX_SCENARIOS, check_limit
 
 
 def swept(
-    config: Config | None, fields: Mapping[str, Any], sweep: Mapping[str, Iterable[Any]]
+    config: Config | None,
+    fields: Mapping[str, Any],
+    sweep: Mapping[str, Iterable[Any]],
+    testing: bool,
 ) -> dict[str, Config]:
-    """A named configuration for each combination of the `sweep`'s values."""
+    """A named configuration for each combination of the `sweep`'s values.
+
+    Only when `testing` do users stand on a map's test streets by default.
+    """
     choices = []
     for name, values in sweep.items():
         several = isinstance(values, Iterable) and not isinstance(values, str)
@@ -26,7 +32,7 @@ def swept(
     scenarios = {}
     for combination in itertools.product(*choices):
         point = dict(zip(sweep, combination, strict=True))
-        built = _on_test_points(make_config(config, overridden(fields, point)))
+        built = _with_points(make_config(config, overridden(fields, point)), testing)
         label = ", ".join(f"{name}={value}" for name, value in point.items()) or _label(built)
         if label in scenarios:
             raise ValueError(f"the sweep has {label} twice")
@@ -34,12 +40,25 @@ def swept(
     return scenarios
 
 
-def _on_test_points(config: Config) -> Config:
-    """Results are for the points that a map holds out, unless `map_points` says otherwise."""
+def _with_points(config: Config, testing: bool) -> Config:
     city = config.channel_map
     if city is None or config.map_points or config.user_positions:
         return config
-    return config.replace(map_points="test" if city.test_points.any() else "all")
+    if not city.test_points.any():
+        return config.replace(map_points="all")
+    return config.replace(map_points="test" if testing else "training")
+
+
+def spoilt_streets(configs: Iterable[Config]) -> list[str]:
+    """A warning for a run on training or validation seeds, if users stand on test streets."""
+    spoilt = any(
+        c.channel_map and c.map_points in ("test", "all") and c.channel_map.test_points.any()
+        for c in configs
+    )
+    return [
+        "these seeds are for training and tuning, but map_points puts users on the test streets: "
+        "a policy that is tuned here has seen them"
+    ] * spoilt
 
 
 def _label(config: Config) -> str:

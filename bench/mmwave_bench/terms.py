@@ -6,11 +6,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from mmwave_baselines.policy import CLASSES
 from mmwave_bench.suites import SUITES
 from mmwave_gym.model.rewards import UNITS
-
-# Each may use all that those before it may.
-CLASSES = ("local", "one-round", "central")
 
 
 class Terms(NamedTuple):
@@ -36,6 +34,11 @@ class Terms(NamedTuple):
 
 def allows(allowed: str, used: str) -> bool:
     return used in CLASSES[: CLASSES.index(allowed) + 1]
+
+
+def is_guarded(run: Mapping[str, Any]) -> bool:
+    """In releases 0.1 and 0.2, users' code got the drop's seed and the test streets, unchecked."""
+    return bool(run.get("guarded", False))
 
 
 def terms_of(run: Mapping[str, Any]) -> dict[str, Terms]:

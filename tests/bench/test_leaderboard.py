@@ -4,8 +4,10 @@ import html
 import json
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from mmwave_bench import benchmark
 
@@ -85,6 +87,84 @@ def test_a_label_keeps_its_policy_and_gathers_its_scenarios(cli):
     assert "Not run: random." in PAGE.read_text("utf-8")
 
 
+def entry(label):
+    return json.loads(Path(f"leaderboard/challenge-v1/policies/{label}.json").read_text())
+
+
+def test_the_flags_speak_only_of_the_submitters_policy(cli):
+    run(["beam-align", "a3"], "ours")
+    assert "has only ours" in cli("leaderboard", "--add=ours", "--credit=X").err
+    assert "is rule" in cli("leaderboard", "--add=ours", "--policy=a3", "--kind=agent").err
+    assert cli("leaderboard", "--add=ours").code == 0
+    before = entry("a3")
+    run(["m=own.py:Alone", "beam-align", "a3", "pretrained-local"], "mine", "alone")
+    assert cli("leaderboard", "--add=mine", "--kind=agent", "--credit=X", "--replace").code == 0
+    found = [
+        (entry(n)["kind"], entry(n)["credit"]) for n in ("m", "beam-align", "pretrained-local")
+    ]
+    assert (found, entry("a3")) == ([("agent", "X"), ("rule", ""), ("agent", "")], before)
+    run(["own.py:Alone", "own.py:Asking"], "two", "asking")
+    assert "--kind describes one policy" in cli("leaderboard", "--add=two", "--kind=agent").err
+
+
+MODEL = """
+import numpy as np
+from mmwave_baselines import LocalPolicy
+
+class Model(LocalPolicy):
+    def request(self, row):
+        return row["sinr_db"] > np.load("model.npy")
+"""
+
+
+def test_other_weights_behind_the_same_file_are_another_policy(cli):
+    Path("model.py").write_text(MODEL)
+    for out, scenario, level_db in (("a", "alone", 9), ("b", "asking", 20), ("c", "asking", 9)):
+        np.save("model.npy", level_db)
+        run({"m": "model.py:Model"}, out, scenario)
+    assert cli("leaderboard", "--add=a", "--kind=agent").code == 0
+    assert "Its weights differ" in cli("leaderboard", "--add=b").err
+    assert cli("leaderboard", "--add=c").code == 0
+    assert list(entry("m")["scores"]) == ["alone", "asking"]
+    assert cli("leaderboard", "--add=b", "--label=n", "--kind=agent").code == 0
+    m, n = (line.split(" | ")[3] for line in PAGE.read_text("utf-8").splitlines()[-4:-2])
+    assert (m[:8], m[8:] != n[8:]) == (n[:8], True)
+
+
+def test_each_entry_gets_a_paired_interval_against_the_leader(cli):
+    rows = benchmark(
+        ["request-all", "random"], suite="challenge-v1", scenarios="alone", out="o", per_drop=True
+    )
+    cli("leaderboard", "--add=o")
+    leader, other = rows["reward"].to_numpy().reshape(4, 2).T
+    assert entry("random")["scores"]["alone"]["rewards"] == pytest.approx(other, abs=1e-6)
+    bound = rows["best_bound"].to_numpy()[::2]
+    lead = (leader - other).sum() / bound.sum()
+    margin = stats.t.ppf(0.975, 3) * stats.sem(leader - other - lead * bound) / bound.mean()
+    row = next(
+        line for line in PAGE.read_text("utf-8").splitlines() if "| random | rule | l" in line
+    )
+    shown, shown_margin = map(float, row.split("|")[-2].split("±"))
+    assert shown == pytest.approx(100 * lead, abs=0.006)
+    assert shown_margin == pytest.approx(100 * margin, rel=0.15)
+
+
+def test_entries_and_runs_of_release_0_2_are_not_passed_off_as_new_ones(cli):
+    run(["m=own.py:Alone", "random"], "out", "alone")
+    cli("leaderboard", "--add=out", "--kind=rule")
+    old = entry("m") | {"version": 1}
+    old["scores"]["alone"]["first_rewards"] = old["scores"]["alone"].pop("rewards")[:3]
+    del old["sample_rewards"]
+    Path("leaderboard/challenge-v1/policies/m.json").write_text(json.dumps(old))
+    assert cli("leaderboard").code == 0
+    page = PAGE.read_text("utf-8")
+    assert all(words in page for words in ("| m (unchecked) |", "| unpaired |", "without each"))
+    assert "nothing shows" in cli("leaderboard", "--add=out").err
+    edit_text("out/run.json", '"guarded": true,', "")
+    assert "did not check 'm'" in cli("leaderboard", "--add=out", "--replace").err
+    assert (cli("leaderboard", "--add=out", "--policy=random").code, entry("m")) == (0, old)
+
+
 def test_labels_and_credits_stay_text(cli):
     label = "../<b>|*[x](y)`_{: a} <!-- end -->&amp;\\"
     run("random", "out")
@@ -138,11 +218,12 @@ def test_a_run_that_does_not_belong_is_refused_and_nothing_changes(cli, message)
 @pytest.mark.parametrize(
     ("name", "old", "new", "message"),
     [
-        ("scenarios", '"version": 1', '"version": 2', "needs a newer mmwave-gym"),
+        ("scenarios", '"version": 2', '"version": 3', "needs a newer mmwave-gym"),
         ("scenarios", '"drops":4', '"drops":5', "not as in challenge-v1"),
         ("policies/random", '"kind": "rule"', '"kind": rule', "is damaged"),
         ("policies/random", '"reward":[', '"reward":[1,', "damaged: scores.alone.reward"),
         ("policies/random", '"share_of_best_bound":[', '"share_of_best_bound":[-', "disagree"),
+        ("policies/random", '"rewards":[', '"rewards":[0.5,', "disagree"),
         ("policies/random", '"label": "random"', '"label": "mine"', "must be named mine.json"),
     ],
 )

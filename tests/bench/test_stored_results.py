@@ -1,10 +1,12 @@
 """The repository's own leaderboards: the pages follow the stored results, and those the code."""
 
+import numpy as np
 import pytest
 
 from helpers import ROOT
 from mmwave_baselines.registry import SHIPPED_AGENTS
 from mmwave_bench import benchmark
+from mmwave_bench.bootstrap import Bootstrap
 from mmwave_bench.contenders.naming import contenders_of
 from mmwave_bench.leaderboard.pages import PAGES
 from mmwave_bench.leaderboard.store import Board
@@ -27,7 +29,7 @@ def test_the_pages_are_those_of_the_stored_results(cli):
 def test_every_scenario_is_stored_and_has_the_same_drops_today(suite):
     references = Board.load(ROOT, suite).references
     rows = benchmark("beam-align", suite=suite, drops=1, bounds=False, per_drop=True)
-    stored = {name: found.beam_align.first_rewards[0] for name, found in references.items()}
+    stored = {name: found.beam_align.rewards[0] for name, found in references.items()}
     assert dict(zip(rows["scenario"], rows["reward"], strict=True)) == pytest.approx(
         stored, abs=1e-5
     )
@@ -53,11 +55,21 @@ def test_stored_rows_repeat(suite, scenario, labels):
     rows = benchmark(labels, suite=suite, scenarios=scenario, drops=3, per_drop=True)
     for label, own in rows.groupby("policy"):
         score = board.entries[label].scores[scenario]
-        assert list(own["reward"]) == pytest.approx(score.first_rewards, **CLOSE), label
+        assert list(own["reward"]) == pytest.approx(score.rewards[:3], **CLOSE), label
         assert set(own["information"]) == {score.information}
         for bound in ("upper_bound", "best_bound"):
             stored = getattr(board.references[scenario], bound)[:3]
             assert list(own[bound]) == pytest.approx(stored, **CLOSE)
+
+
+def test_intervals_cover_95_percent_at_20_real_drops():
+    board, rng, covered = Board.load(ROOT, "challenge-v1"), np.random.default_rng(0), []
+    rewards = np.array(board.entries["pretrained-local"].scores["local-312"].rewards)
+    bounds = np.array(board.references["local-312"].best_bound)
+    for drops in rng.integers(500, size=(1500, 20)):
+        _, low, high = Bootstrap(rewards[drops], bounds[drops]).estimate(np.divide)
+        covered.append(low <= rewards.mean() / bounds.mean() <= high)
+    assert np.mean(covered) == pytest.approx(0.95, abs=0.013)
 
 
 @pytest.mark.parametrize("suite", SUITES)

@@ -144,6 +144,7 @@ def test_models_and_agents_act_as_they_did(expected, cli):
 @pytest.mark.usefixtures("expected")
 def test_results_and_configuration_files_open():
     results, summary = load_results("results-finished"), pd.read_csv("results-finished/summary.csv")
+    summary = summary.filter(regex="(?<!_low)(?<!_high)$")  # up to 0.2, intervals were too narrow
     assert_frame_equal(summarize(results)[summary.columns], summary, check_dtype=False)
     assert Config(**results.attrs["run"]["scenarios"]["small"]) == Config(
         **read_config("network.toml")

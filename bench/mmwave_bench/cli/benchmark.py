@@ -102,7 +102,6 @@ def benchmark(
     from mmwave_bench.output.formats import bound_note, print_summary
     from mmwave_bench.plan import make_plan
     from mmwave_bench.summary import failures, summarize
-    from mmwave_bench.terms import absences
 
     workers = Workers(jobs, scheduler)
     fields = options.fields_of(preset, settings, config, sites, users, keep_sectors, channel_map)
@@ -126,9 +125,10 @@ def benchmark(
         bounds=not no_bounds,
         solver_options=solving,
         decision_limit_s=decision_limit_s,
+        out=out,
     )
     run = plan.describe()
-    for message in absences(run):
+    for message in plan.notes():
         echo(f"note: {message}", err=True)
     results = run_plan(plan, workers, out, progress=True)
     summary = summarize(results)

@@ -67,7 +67,9 @@ def leaderboard(
     if add is not None:
         board.save(labels)
         for added in labels:
-            echo(f"Stored {board.path_of(added)}")
+            entry = board.entries[added]
+            credited = f", credited to {entry.credit}" * bool(entry.credit)
+            echo(f"Stored {board.path_of(added)}: {entry.kind}{credited}")
     for path in stale:
         write_text(path, texts[path])
     echo("\n".join(f"Wrote {path}" for path in stale) or "The pages are up to date.")

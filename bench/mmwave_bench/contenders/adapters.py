@@ -1,5 +1,6 @@
 """Calling users' functions and Stable-Baselines3 models the way we call our own policies."""
 
+import copy
 import inspect
 import json
 import pickle
@@ -12,8 +13,10 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.spaces import MultiBinary, MultiDiscrete
 
-from mmwave_baselines.policy import Policy, Predictor, config_of, start_episode
+from mmwave_baselines.policy import Policy, Predictor, config_of, is_ours, start_episode
 from mmwave_bench.contenders.preprocessing import Preprocessed, prepared
+from mmwave_bench.contenders.referee import Referee, Refereed
+from mmwave_gym.config import Config
 from mmwave_gym.model.users import links_of
 from mmwave_gym.support.errors import needs_extra
 
@@ -21,9 +24,16 @@ _MODE_OF_SPACE = {MultiBinary: "binary", MultiDiscrete: "single"}
 
 
 def adapt(
-    target: Any, parameters: dict[str, Any], make_env: Callable[..., gym.Env]
+    target: Any,
+    parameters: dict[str, Any],
+    make_env: Callable[..., gym.Env],
+    told: Callable[[int], int],
+    shown: Callable[[Config], Config],
 ) -> tuple[gym.Env, Callable[..., Any]]:
-    """An environment with the spaces that `target` was made for, and `target` as a function."""
+    """An environment with the spaces that `target` was made for, and `target` as a function.
+
+    `told` and `shown` give what users' code may know of a seed and of a configuration.
+    """
     trained = target if isinstance(target, Preprocessed) else Preprocessed(target)
     target = trained.model
     if links_of(target):
@@ -34,9 +44,18 @@ def adapt(
         else getattr(target, "action_space", None)
     )
     mode = _MODE_OF_SPACE.get(type(space))
-    env, normalise = prepared(trained, make_env(action_mode=mode) if mode else make_env())
-    if isinstance(target, Policy) and target._made_for not in (None, config_of(env)):
-        raise ValueError("it was built for another configuration: pass its name or its class")
+    arguments = {"action_mode": mode} if mode else {}
+    if trained.wrapper:
+        referee = Referee(make_env(**arguments), make_env(**arguments))
+        env, normalise = prepared(trained, referee)
+        env = Refereed(env, referee, told)
+    else:
+        env, normalise = prepared(trained, make_env(**arguments))
+    if isinstance(target, Policy):
+        _check_network(target._made_for, config_of(env), shown)
+        if not is_ours(type(target)) and shown(target.config) is not target.config:
+            target = copy.copy(target)
+            target.config = shown(target.config)
     if hasattr(target, "predict") and not isinstance(target, Predictor):
         target = _Predicting(target, env, parameters)
     elif not callable(target):
@@ -46,6 +65,16 @@ def adapt(
     if normalise:
         target.normalise = normalise
     return env, target
+
+
+def _check_network(
+    made_for: Config | None, here: Config, shown: Callable[[Config], Config]
+) -> None:
+    """A policy for a city's training streets is one for its test streets too."""
+    if made_for is None or made_for in (here, shown(here)):
+        return
+    if made_for.replace(map_points=None) != here.replace(map_points=None):
+        raise ValueError("it was built for another configuration: pass its name or its class")
 
 
 class _Calling:

@@ -6,19 +6,25 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
 
+from mmwave_baselines.policy import is_ours, start_episode
 from mmwave_baselines.registry import SHIPPED_AGENTS, aimed_at, make_policy, policy_names
 from mmwave_bench.contenders.adapters import adapt, load_pickled_model, load_pickled_statistics
 from mmwave_bench.contenders.digests import file_digest, module_digest, object_digest
 from mmwave_bench.contenders.modules import forget_edited_modules, import_file, import_module
 from mmwave_bench.contenders.preprocessing import Preprocessed
+from mmwave_bench.contenders.withheld import on_training_streets, unrelated_seed
 from mmwave_bench.inputs.config_files import parse_settings
 from mmwave_gym.config import Config
+from mmwave_gym.support.archive import read_archive
 from mmwave_gym.support.errors import unknown_name
+
+USERS_CODE = ("file", "module", "object", "pickle")
 
 _PARAMETERS = re.compile(r":(?=\s*\w+\s*=)")
 _NEXT_PARAMETER = re.compile(r",(?=\s*\w+\s*=)")
@@ -36,6 +42,8 @@ class Contender:
         digest: of the file behind it, so that changed code or weights make a different run.
         wrapper: the function that wraps its environment, if the user named one.
         normalize: the path of its pickled VecNormalize, or False if the user says that it has none.
+        guarded: whether users' code is kept from the drop's seed and the test streets.
+        in_suite: whether even the map that it is given lacks those streets.
     """
 
     label: str
@@ -46,6 +54,8 @@ class Contender:
     digest: str = ""
     wrapper: "Contender | None" = None
     normalize: str | bool | None = None
+    guarded: bool = True
+    in_suite: bool = False
 
     def describe(self) -> dict[str, Any]:
         """What identifies it in a run's metadata; no path, so that folders can move."""
@@ -64,7 +74,22 @@ class Contender:
 
     @property
     def is_users_code(self) -> bool:
-        return self.kind in ("file", "module", "object")
+        return self.kind in USERS_CODE
+
+    @property
+    def audited(self) -> bool:
+        return self.is_users_code and self.guarded and self.in_suite
+
+    def told(self, seed: int) -> int:
+        """With the drop's own seed, a planner's copy of the environment would show the truth."""
+        return unrelated_seed(seed) if self.guarded else seed
+
+    def start(self, policy: Any, seed: int) -> None:
+        """Tell the policy that `build` gave that this seed's episode begins."""
+        start_episode(policy, seed if is_ours(type(policy)) else self.told(seed))
+
+    def _shown(self, config: Config) -> Config:
+        return on_training_streets(config, self.in_suite) if self.guarded else config
 
     def without_path(self, message: str) -> str:
         """A message about it that can be stored, and holds wherever its file is."""
@@ -77,11 +102,7 @@ class Contender:
     ) -> tuple[gym.Env, Callable[..., Any]]:
         """An environment in the form that the policy expects, and the policy."""
 
-        def make_env(**arguments: Any) -> gym.Env:
-            return gym.make(
-                env_id, config=config, reward=reward, disable_env_checker=True, **arguments
-            )
-
+        make_env = partial(gym.make, env_id, config=config, reward=reward, disable_env_checker=True)
         env = make_env()
         if self.kind == "reference":
             parameters = aimed_at(self.source, reward) | self.parameters
@@ -95,22 +116,36 @@ class Contender:
         if self.kind == "agent":
             from mmwave_agents import load_agent
 
-            return env, load_agent(self.source, env)
+            agent = load_agent(self.source, env)
+            if self.guarded and self.in_suite:
+                self._check_unseen(config)
+            return env, agent
         try:
             target, parameters = self._target(), self.parameters
             if inspect.isclass(target):
                 factory: Callable[..., Any] = target
-                target, parameters = factory(env, **parameters), {}
+                target, parameters = factory(make_env(config=self._shown(config)), **parameters), {}
             if self.wrapper or self.normalize is not None:
                 saved = self.normalize
                 statistics = load_pickled_statistics(saved) if isinstance(saved, str) else saved
                 wrapper = self.wrapper._target() if self.wrapper else None
                 target = Preprocessed(target, wrapper, statistics)
-            return adapt(target, parameters, make_env)
+            return adapt(target, parameters, make_env, self.told, self._shown)
         except (Exception, SystemExit) as error:  # users' code may raise anything
             raise ValueError(
                 f"cannot load policy {self.label!r}: {describe_error(error)}"
             ) from error
+
+    def _check_unseen(self, config: Config) -> None:
+        """An agent from `train` records where it was trained."""
+        if config.channel_map is None or config.map_points != "test":
+            return
+        trained = read_archive(Path(self.source), "agent")[0].get("recipe", {}).get("config", {})
+        if (trained.get("channel_map"), trained.get("map_points")) == (
+            config.channel_map.fingerprint,
+            "all",
+        ):
+            raise ValueError("it was trained with map_points='all', and so on the test streets")
 
     def _target(self) -> Any:
         if self.kind == "object":

@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, redirect_stdout, suppress
+from functools import partial
 from typing import Any
 
 import gymnasium as gym
@@ -13,8 +14,14 @@ import numpy as np
 
 from mmwave_baselines import SolverError
 from mmwave_baselines.episodes import play_episode
-from mmwave_bench.contenders.naming import describe_error
+from mmwave_bench.contenders.naming import Contender, describe_error
 from mmwave_bench.execution.workers import Row
+from mmwave_gym.config import Config
+
+# Calls a function with arguments, within any time limit for one decision.
+Timer = Callable[..., Any]
+# The results on a seed.
+Player = Callable[[int, Timer], Row]
 
 _LONG_WAIT_S = 20.0
 # Users' policies may share objects and global generators, so threads of one worker take turns.
@@ -35,18 +42,41 @@ def users_code() -> Iterator[None]:
             np.random.set_state(states[1])  # noqa: NPY002
 
 
-def played(env: gym.Env, policy: Any, seed: int) -> Row:
-    # Policies that use the global generators then give the same result on any worker.
+def seed_global_generators(seed: int) -> None:
+    """Policies that use them then give the same result on any worker."""
     random.seed(seed)
     np.random.seed(seed % 2**32)  # noqa: NPY002
     if torch := sys.modules.get("torch"):
         torch.default_generator.manual_seed(seed)
+
+
+def untimed(function: Callable[..., Any], *arguments: Any) -> Any:
+    return function(*arguments)
+
+
+def player(contender: Contender, env_id: str, config: Config, reward: str) -> Player:
+    return partial(played, contender, *contender.build(env_id, config, reward))
+
+
+def played(contender: Contender, env: gym.Env, policy: Any, seed: int, timed: Timer) -> Row:
+    seed_global_generators(contender.told(seed))
     try:
-        return {**play_episode(env, policy, seed), "error": ""}
+        return {**play_episode(env, _Directed(contender, policy, timed), seed), "error": ""}
     except SolverError:
         raise
     except (Exception, SystemExit) as error:
         return failed(error)
+
+
+class _Directed:
+    def __init__(self, contender: Contender, policy: Any, timed: Timer) -> None:
+        self._contender, self._policy, self._timed = contender, policy, timed
+
+    def seed(self, seed: int) -> None:
+        self._timed(self._contender.start, self._policy, seed)
+
+    def __call__(self, observation: Any) -> Any:
+        return self._timed(self._policy, observation)
 
 
 def failed(error: BaseException) -> Row:

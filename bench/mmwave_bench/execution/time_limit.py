@@ -17,8 +17,7 @@ from typing import Any, NamedTuple
 import cloudpickle
 from numba.core import event
 
-from mmwave_baselines.policy import start_episode
-from mmwave_bench.execution.playing import failed, played
+from mmwave_bench.execution.playing import Player, failed, untimed
 from mmwave_bench.execution.workers import Row, end_with_parent
 from mmwave_gym.support.catalog import additions
 
@@ -44,13 +43,13 @@ class _Child:
 _children: list[_Child] = []  # at most one
 
 
-def timed_players(
-    builders: Sequence[Callable[[], Any]], limit: TimeLimit
+def players(
+    builders: Sequence[Callable[[], Player]], limit: TimeLimit | None
 ) -> Callable[[int, int], Row]:
-    """A function from an index and a seed to what `played` gives, or to a failure.
-
-    Each builder makes an environment and a policy.
-    """
+    """A function from an index and a seed to what that player gives, or to a failure."""
+    if limit is None:
+        built = [build() for build in builders]
+        return lambda index, seed: built[index](seed, untimed)
     setup = cloudpickle.dumps((additions(), builders, limit.limit_s))
 
     def play(index: int, seed: int) -> Row:
@@ -109,23 +108,12 @@ class _Clock(event.Listener):
         self._compiling -= 1
         self.run(self._deciding)
 
-
-class _Timed:
-    def __init__(self, policy: Callable[..., Any], clock: _Clock) -> None:
-        self._policy, self._clock = policy, clock
-
-    def seed(self, seed: int) -> None:
-        self._timed(start_episode, self._policy, seed)
-
-    def __call__(self, observation: Any) -> Any:
-        return self._timed(self._policy, observation)
-
-    def _timed(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        self._clock.run(True)
+    def timed(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        self.run(True)
         try:
             return function(*arguments)
         finally:
-            self._clock.run(False)
+            self.run(False)
 
 
 def serve(parent_id: int) -> None:
@@ -148,8 +136,7 @@ def serve(parent_id: int) -> None:
                 for register in registrations:
                     register()
                 built = [build() for build in builders]
-            env, policy = built[index]
-            result = played(env, _Timed(policy, clock), seed)
+            result = built[index](seed, clock.timed)
         except Exception as error:  # not the policy's failure, so the parent raises it
             result = error
         answers.write(_ANSWER + pickle.dumps(result))

@@ -1,6 +1,6 @@
 """The unit of work in a comparison: every policy on the same few drops."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import product
@@ -8,9 +8,9 @@ from itertools import product
 import gymnasium as gym
 
 from mmwave_bench.contenders.naming import Contender
-from mmwave_bench.execution.playing import long_waits_told, played, users_code
+from mmwave_bench.execution.playing import long_waits_told, player, users_code
 from mmwave_bench.execution.references import References
-from mmwave_bench.execution.time_limit import TimeLimit, timed_players
+from mmwave_bench.execution.time_limit import TimeLimit, players
 from mmwave_bench.execution.workers import Row
 from mmwave_gym.config import Config
 
@@ -49,7 +49,8 @@ class Trial:
             ]
         rows = []
         with users_code(), long_waits_told() as begin:
-            play = self._players()
+            terms = self.env_id, self.config, self.reward
+            play = players([partial(player, c, *terms) for c in self.contenders], self.time_limit)
             for seed in self.seeds:
                 for index, contender in enumerate(self.contenders):
                     begin(f"policy {contender.label!r} on seed {seed} of {self.scenario}")
@@ -69,13 +70,3 @@ class Trial:
             self.env_id, config=self.config, reward=self.reward, disable_env_checker=True
         )
         return self.references.of(env, self.seeds, self.saved)
-
-    def _players(self) -> Callable[[int, int], Row]:
-        """A function from a contender's index and a seed to its results."""
-        builders = [
-            partial(c.build, self.env_id, self.config, self.reward) for c in self.contenders
-        ]
-        if self.time_limit:
-            return timed_players(builders, self.time_limit)
-        built = [build() for build in builders]
-        return lambda index, seed: played(*built[index], seed)

@@ -12,7 +12,14 @@ PAGES = {"challenge-v1": "docs/challenge.md", "standard-v1": "docs/leaderboard.m
 
 _TABLES: dict[str, Callable[..., str]] = {
     table.__name__: table
-    for table in (tables.gaps, tables.shares, tables.settings, tables.scenario, tables.policies)
+    for table in (
+        tables.gaps,
+        tables.shares,
+        tables.behind,
+        tables.settings,
+        tables.scenario,
+        tables.policies,
+    )
 }
 _START = re.compile(r"^<!-- table (\S.*) -->$", re.MULTILINE)
 _END = "<!-- end -->"

@@ -8,15 +8,17 @@ from pathlib import Path
 from statistics import fmean
 from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, AliasChoices, BaseModel, ConfigDict, Field, ValidationError
 
 from mmwave_baselines.policy import Information
 from mmwave_bench.bootstrap import Estimate
+from mmwave_bench.contenders.naming import USERS_CODE
 from mmwave_bench.suites import Suite, find_suite
 from mmwave_bench.terms import allows
 from mmwave_gym.support.atomic import write_text
 
-_FORMAT, _VERSION = "mmwave-gym-leaderboard", 1
+_FORMAT, _VERSION = "mmwave-gym-leaderboard", 2
+_FIRST_DROPS = 3  # whose rewards version 1 kept
 _SLIP = 2e-5  # in reward units; stored numbers have six decimals
 _SCENARIOS, _POLICIES = "scenarios.json", "policies"
 
@@ -36,13 +38,13 @@ class _Record(BaseModel):
 
 
 class Score(_Record):
-    """A policy on all the drops of a scenario. `first_rewards` are there to be played again."""
+    """A policy on all the drops of a scenario. `rewards` has each one's, or only the first few."""
 
     information: Information
     reward: Interval
     share_of_optimum: Interval
     share_of_best_bound: Interval
-    first_rewards: list[float]
+    rewards: list[float] = Field(validation_alias=AliasChoices("rewards", "first_rewards"))
 
     def estimate(self, name: str) -> Estimate:
         return Estimate(*getattr(self, name))
@@ -55,6 +57,10 @@ class Reference(_Record):
     beam_align: Score
     upper_bound: list[float]
     best_bound: list[float]
+
+    def pairs(self, score: Score) -> bool:
+        """Whether the score has a reward for each drop."""
+        return len(score.rewards) == len(self.best_bound)
 
 
 class _References(_Record):
@@ -71,15 +77,26 @@ class Source(_Record):
 
 
 class Entry(_Record):
-    """A policy's results. `release` is the version of mmwave-gym that last added to them."""
+    """A policy's results.
+
+    Attributes:
+        release: the version of mmwave-gym that last added to them.
+        sample_rewards: those by which users' code is known again. Format version 1 had none.
+    """
 
     label: Annotated[Text, Field(pattern=r"\S", max_length=60)]
     kind: Literal["rule", "agent"]
     credit: Annotated[Text, Field(max_length=300)]
     release: Text
     policy: Source
+    sample_rewards: dict[str, float] | None = None
     scores: dict[str, Score]
     left_out: dict[str, Text]
+
+    @property
+    def unchecked(self) -> bool:
+        """Whether it is users' code from before suites checked that."""
+        return self.policy.kind in USERS_CODE and self.sample_rewards is None
 
 
 def definition_of(suite: Suite, name: str) -> dict[str, Any]:
@@ -154,7 +171,11 @@ def _check_shares(path: Path, scenario: str, score: Score, reference: Reference)
         abs(share[0] * bound - score.reward[0]) < _SLIP and share[0] < 1 + _SLIP / max(bound, _SLIP)
         for share, bound in zip(shares, bounds, strict=True)
     )
-    if not (ordered and follow):
+    if reference.pairs(score):
+        listed = abs(fmean(score.rewards) - score.reward[0]) < _SLIP
+    else:
+        listed = len(score.rewards) == _FIRST_DROPS
+    if not (ordered and follow and listed):
         raise ValueError(
             f"{path} is damaged: its rewards, shares and bounds disagree in {scenario}"
         )
@@ -176,7 +197,7 @@ def _read(path: Path, record: type[_R]) -> _R:
         raise ValueError(f"{path} is damaged or not from mmwave-gym: {error}") from error
     if found != _FORMAT:
         raise ValueError(f"{path} is not a leaderboard's file")
-    if version != _VERSION:
+    if version not in (1, _VERSION):
         raise ValueError(f"{path} has format version {version}: it needs a newer mmwave-gym")
     try:
         return record.model_validate(document)
@@ -185,7 +206,11 @@ def _read(path: Path, record: type[_R]) -> _R:
 
 
 def _write(path: Path, record: _Record, depth: int) -> None:
-    document = {"format": _FORMAT, "version": _VERSION, **record.model_dump(mode="json")}
+    document = {
+        "format": _FORMAT,
+        "version": _VERSION,
+        **record.model_dump(mode="json", exclude_none=True),
+    }
     write_text(path, _json_text(document, depth) + "\n")
 
 

@@ -11,24 +11,17 @@ from pydantic import ValidationError
 
 from mmwave_baselines.bounds.solvers import Options
 from mmwave_bench.comparison import load_results
-from mmwave_bench.leaderboard.store import (
-    Board,
-    Entry,
-    Reference,
-    Score,
-    definition_of,
-    first_problem,
-)
+from mmwave_bench.contenders.naming import USERS_CODE
+from mmwave_bench.leaderboard.entries import Claims, claims_by_policy, merged
+from mmwave_bench.leaderboard.store import Board, Reference, Score, definition_of, first_problem
 from mmwave_bench.summary import failures, summarize
-from mmwave_bench.terms import Terms, allows, terms_of
+from mmwave_bench.terms import Terms, allows, is_guarded, terms_of
 from mmwave_gym.config import upgraded_fields
 from mmwave_gym.support.errors import unknown_name
 
 _DECIMALS = 6
-_FIRST_DROPS = 3
 _SAME_MODEL = 1e-5  # of beam-align's mean reward, between processors
 _ROUNDING = 1e-5  # in reward units: scoring's, and the stored bounds'
-_KINDS = {"reference": "rule", "agent": "agent", "pickle": "agent"}
 
 
 def submitted(
@@ -53,11 +46,15 @@ def submitted(
     for name in set(policies) - run["policies"].keys():
         raise unknown_name("policy of this run", name, run["policies"])
     names = [name for name in run["policies"] if name in policies or not policies]
-    if label is not None and len(names) > 1:
-        raise ValueError(
-            f"--label names one policy, and {folder} has more: choose it with --policy"
-        )
     try:
+        sources = {name: run["policies"][name] for name in names}
+        claims = claims_by_policy(sources, Claims(label, kind, credit, replace))
+        for name in (name for name in names if sources[name]["kind"] in USERS_CODE):
+            if not is_guarded(run):
+                raise ValueError(
+                    f"it was begun by a release that did not check {name!r}, and told it each "
+                    "drop's seed: run it again in another folder"
+                )
         scores: dict[str, dict[str, Score]] = {name: {} for name in names}
         for scenario, own in terms.items():
             _check_terms(board, run, scenario, own)
@@ -65,19 +62,23 @@ def submitted(
                 rows = _whole_rows(board, results, scenario, name)
                 if scenario not in board.references:
                     board.references[scenario] = _reference(board, run, scenario, rows)
-                scores[name][scenario] = _checked_score(board.references[scenario], rows)
+                reference = board.references[scenario]
+                scores[name][scenario] = _checked_score(reference, rows)
+                if not reference.pairs(reference.beam_align):
+                    reference.beam_align = _beam_align(
+                        rows, reference.upper_bound, reference.best_bound
+                    )
         added = []
         for name in names:
             fields = {
-                "label": name if label is None else label,
-                "kind": kind or _KINDS.get(run["policies"][name]["kind"]),
-                "credit": credit or "",
+                "label": name,
                 "release": results.attrs["packages"].get("mmwave-gym", ""),
-                "policy": run["policies"][name],
+                "policy": sources[name],
+                "sample_rewards": run.get("sample_rewards", {}).get(name),
                 "scores": scores[name],
                 "left_out": {s: t.left_out[name] for s, t in terms.items() if name in t.left_out},
             }
-            entry = _merged(board, fields, replace)
+            entry = merged(board, fields, claims[name])
             board.entries[entry.label] = entry
             added.append(entry.label)
     except ValueError as error:
@@ -128,13 +129,16 @@ def _reference(board: Board, run: Mapping[str, Any], name: str, rows: pd.DataFra
     if (rows["bound_status"] != "optimal").any():
         raise ValueError(f"some bounds of {name} did not finish: raise --time-limit-s")
     upper, best = (_rounded(rows[column]) for column in ("upper_bound", "best_bound"))
-    as_beam_align = rows.assign(reward=rows["beam_align_reward"], information="local")
     return Reference(
         definition=definition_of(board.suite, name),
-        beam_align=_score(as_beam_align, upper, best),
+        beam_align=_beam_align(rows, upper, best),
         upper_bound=upper,
         best_bound=best,
     )
+
+
+def _beam_align(rows: pd.DataFrame, upper: list[float], best: list[float]) -> Score:
+    return _score(rows.assign(reward=rows["beam_align_reward"], information="local"), upper, best)
 
 
 def _checked_score(reference: Reference, rows: pd.DataFrame) -> Score:
@@ -161,30 +165,8 @@ def _score(rows: pd.DataFrame, upper: list[float], best: list[float]) -> Score:
         name: _rounded(row[[name, f"{name}_low", f"{name}_high"]])
         for name in ("reward", "share_of_optimum", "share_of_best_bound")
     }
-    first = _rounded(rows["reward"].iloc[:_FIRST_DROPS])
-    return Score(information=row["information"], first_rewards=first, **intervals)
+    return Score(information=row["information"], rewards=_rounded(rows["reward"]), **intervals)
 
 
 def _rounded(values: pd.Series) -> list[float]:
     return [round(float(value), _DECIMALS) for value in values]
-
-
-def _merged(board: Board, fields: dict[str, Any], replace: bool) -> Entry:
-    """A later run of the same policy adds to its scenarios."""
-    label = fields["label"]
-    earlier = None if replace else board.entries.get(label)
-    if earlier:
-        if earlier.policy.model_dump() != fields["policy"]:
-            raise ValueError(
-                f"another policy is stored as {label!r}: choose a --label, or --replace that one"
-            )
-        scores, left_out = earlier.scores | fields["scores"], earlier.left_out | fields["left_out"]
-        fields = fields | {
-            "kind": fields["kind"] or earlier.kind,
-            "credit": fields["credit"] or earlier.credit,
-            "scores": {name: scores[name] for name in board.suite.scenarios if name in scores},
-            "left_out": {name: reason for name, reason in left_out.items() if name not in scores},
-        }
-    if not fields["kind"]:
-        raise ValueError(f"say whether {label!r} was trained: --kind agent, or else --kind rule")
-    return Entry(**fields)

@@ -1,19 +1,21 @@
 """The tables of the leaderboards' pages, as Markdown."""
 
+import hashlib
 import json
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from statistics import fmean
 from typing import Any
 
+from mmwave_baselines.policy import CLASSES
 from mmwave_bench.bootstrap import Bootstrap, Estimate
-from mmwave_bench.leaderboard.store import Board, Entry, Score
+from mmwave_bench.leaderboard import notes
+from mmwave_bench.leaderboard.store import Board, Entry, Reference, Score
 from mmwave_bench.output.escaping import web_markdown
-from mmwave_bench.terms import CLASSES
 from mmwave_gym.registry import TASKS
 from mmwave_gym.support.errors import unknown_name
 
-_NONE = "–"
+_NONE, _UNPAIRED = "–", "unpaired"
 _BEST = "share_of_best_bound"
 _BOUND_NAMES = {
     "interference": "the relaxed bound with interference",
@@ -36,6 +38,37 @@ def _mean_bound(bounds: list[float]) -> str:
     return _shown(Bootstrap(bounds).estimate(), 1, 3)
 
 
+def _lead(reference: Reference, first: Score, second: Score) -> str:
+    """In points of the best bound. Paired by drop, it is far surer than either share."""
+    if not (reference.pairs(first) and reference.pairs(second)):
+        return _UNPAIRED
+    drops = Bootstrap(first.rewards, second.rewards, reference.best_bound)
+    return _shown(drops.estimate(lambda one, other, bound: (one - other) / bound), decimals=2)
+
+
+def _behind(reference: Reference, leader: Score, score: Score) -> str:
+    return "leads" if score is leader else _lead(reference, leader, score)
+
+
+def _name(entry: Entry) -> str:
+    return web_markdown(entry.label) + " (unchecked)" * entry.unchecked
+
+
+def _with_notes(table: str, entries: Iterable[Entry]) -> str:
+    """The table, and what a reader must know about these of its entries."""
+    shown = {entry.label: entry for entry in entries}.values()
+    lines = [
+        f"{_name(entry)} {notes.POLICIES[entry.policy.source]}."
+        for entry in shown
+        if entry.policy.source in notes.POLICIES
+    ]
+    if f"| {_UNPAIRED} |" in table:
+        lines.append(f"A lead is {_UNPAIRED} if an entry was stored without each drop's reward.")
+    if any(entry.unchecked for entry in shown):
+        lines.append("An unchecked entry ran before suites checked a policy's class and inputs.")
+    return "\n\n".join([table] + [" ".join(lines)] * bool(lines))
+
+
 def _scenarios(board: Board) -> list[str]:
     return [name for name in board.suite.scenarios if name in board.references]
 
@@ -55,29 +88,41 @@ def _settings(values: dict[str, Any]) -> list[str]:
 
 def gaps(board: Board) -> str:
     """For each scenario: beam-align, the best rule, the best agent, the bound and what remains."""
-    rows = []
+    rows, named = [], []
     for name in _scenarios(board):
         reference, ranked = board.references[name], _ranked(board, name)
         cells = [_shown(reference.beam_align.estimate(_BEST))]
-        for kind in ("rule", "agent"):
-            leaders = (
-                f"{_shown(score.estimate(_BEST))} {web_markdown(entry.label)}"
-                for entry, score in ranked
-                if entry.kind == kind
-            )
-            cells.append(next(leaders, _NONE))
+        rule, agent = (next((p for p in ranked if p[0].kind == k), None) for k in ("rule", "agent"))
+        for best in (rule, agent):
+            cells.append(f"{_shown(best[1].estimate(_BEST))} {_name(best[0])}" if best else _NONE)
+            named += [best[0]] if best else []
+        cells.append(_lead(reference, agent[1], rule[1]) if rule and agent else _NONE)
         share, low, high = max(
             score.share_of_best_bound for score in (reference.beam_align, *(s for _, s in ranked))
         )
         gap = _shown(Estimate(1 - share, 1 - high, 1 - low))
         # Only a strict suite has a section for each scenario.
         title = f"[{name}](#{name})" if board.suite.strict else name
-        rows.append([title, *cells, _mean_bound(reference.best_bound), f"**{gap}**"])
-    return _table(["scenario", "BEAM-ALIGN", "best rule", "best agent", "bound", "gap"], 4, rows)
+        note = notes.GAPS.get(board.name, {}).get(name, "")
+        rows.append([title, *cells, _mean_bound(reference.best_bound), f"**{gap}** {note}".strip()])
+    headings = ["scenario", "BEAM-ALIGN", "best rule", "best agent", "agent's lead", "bound", "gap"]
+    return _with_notes(_table(headings, len(headings), rows), named)
 
 
 def shares(board: Board, *classes: str) -> str:
     """Every share of the optimum, with a column for each policy of these classes."""
+    return _columns(board, classes, lambda _, __, score: _shown(score.estimate("share_of_optimum")))
+
+
+def behind(board: Board, *classes: str) -> str:
+    """Likewise, how far each is behind the best of them."""
+    return _columns(board, classes, _behind)
+
+
+def _columns(
+    board: Board, classes: Sequence[str], cell: Callable[[Reference, Score, Score], str]
+) -> str:
+    """`cell` takes a scenario's reference, its leader among these classes, and a score."""
     for name in set(classes) - set(CLASSES):
         raise unknown_name("class", name, CLASSES)
 
@@ -88,17 +133,12 @@ def shares(board: Board, *classes: str) -> str:
 
     entries = sorted((entry for entry in board.entries.values() if entry.scores), key=place)
     entries = [entry for entry in entries if CLASSES[-place(entry)[0]] in classes]
-    rows = (
-        [name]
-        + [
-            _shown(entry.scores[name].estimate("share_of_optimum"))
-            if name in entry.scores
-            else _NONE
-            for entry in entries
-        ]
-        for name in _scenarios(board)
-    )
-    return _table(["scenario", *(web_markdown(entry.label) for entry in entries)], 1, rows)
+    rows = []
+    for name in _scenarios(board):
+        ranked = [(entry, score) for entry, score in _ranked(board, name) if entry in entries]
+        cells = {e.label: cell(board.references[name], ranked[0][1], score) for e, score in ranked}
+        rows.append([name, *(cells.get(entry.label, _NONE) for entry in entries)])
+    return _with_notes(_table(["scenario", *map(_name, entries)], 1, rows), entries)
 
 
 def _fields(board: Board, name: str) -> str:
@@ -123,27 +163,38 @@ def scenario(board: Board, name: str) -> str:
         f"{fixed.env_id} with {_fields(board, name)}. Reward `{fixed.reward}`, "
         f"{fixed.information} decisions, {fixed.drops} {unit}, against {bound}."
     ]
+    ranked = _ranked(board, name)
     rows = [
         [
-            web_markdown(entry.label),
+            _name(entry),
             entry.kind,
             score.information,
             _shown(score.estimate("reward"), 1, 3),
             _shown(score.estimate(_BEST)),
+            _behind(board.references[name], ranked[0][1], score),
         ]
-        for entry, score in _ranked(board, name)
+        for entry, score in ranked
     ]
-    parts.append(_table(["policy", "kind", "class", "reward", "share of the bound"], 3, rows))
+    headings = ["policy", "kind", "class", "reward", "share of the bound", "behind the leader"]
+    parts.append(_with_notes(_table(headings, 3, rows), (entry for entry, _ in ranked)))
     absent = defaultdict(list)
     for _, entry in sorted(board.entries.items()):
         if name not in entry.scores:
             absent[entry.left_out.get(name)].append(web_markdown(entry.label))
     not_run = absent.pop(None, None)
-    notes = [
+    lines = [
         f"Left out: {', '.join(who)} ({web_markdown(why or '')})." for why, who in absent.items()
     ]
-    notes += [f"Not run: {', '.join(not_run)}."] if not_run else []
-    return "\n\n".join(parts + [" ".join(notes)] * bool(notes))
+    lines += [f"Not run: {', '.join(not_run)}."] if not_run else []
+    return "\n\n".join(parts + [" ".join(lines)] * bool(lines))
+
+
+def _checksum(entry: Entry) -> str:
+    """That of its file. For users' code, that of how it plays follows."""
+    if entry.sample_rewards is None:
+        return entry.policy.sha256[:8]
+    play = hashlib.sha256(json.dumps(entry.sample_rewards).encode()).hexdigest()
+    return f"{entry.policy.sha256[:8]} {play[:8]}"
 
 
 def policies(board: Board) -> str:
@@ -153,6 +204,6 @@ def policies(board: Board) -> str:
         policy = entry.policy
         parameters = ",".join(_settings(policy.parameters))
         source = f"{policy.source}:{parameters}" if parameters else policy.source
-        cells = entry.label, entry.kind, source, policy.sha256[:8], entry.release, entry.credit
+        cells = entry.label, entry.kind, source, _checksum(entry), entry.release, entry.credit
         rows.append([web_markdown(cell) for cell in cells])
     return _table(["policy", "kind", "ran as", "SHA-256", "release", "credit"], 6, rows)

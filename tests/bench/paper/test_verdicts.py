@@ -44,8 +44,10 @@ def reading_of(**capacities):
 def test_leads_are_paired_on_the_drops_that_both_played():
     mine, theirs = np.random.default_rng(0).uniform(1, 2, (2, 30))
     lead = reading_of(mine=mine, optimal=theirs[:20]).lead("capacity_mbps", "mine", 1)
-    paired = Bootstrap(mine[:20], theirs[:20]).estimate(lambda a, b: 100 * (a / b - 1))
-    assert estimate(lead) == pytest.approx(paired)
+    own, other = Bootstrap(mine[:20], theirs[:20])._resampled
+    value = 100 * (mine[:20].mean() / theirs[:20].mean() - 1)
+    ends = np.percentile(100 * (own / other - 1), [2.5, 97.5])
+    assert estimate(lead) == pytest.approx((value, *ends))
 
 
 def test_causes_are_sorted_by_how_much_they_explain():

@@ -1,0 +1,60 @@
+"""Who plays each scenario of a comparison, and in which information class."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from mmwave_baselines.policy import information_of
+from mmwave_bench.audit import Audit
+from mmwave_bench.contenders.naming import Contender
+from mmwave_bench.execution.references import References
+from mmwave_bench.terms import Terms, allows
+from mmwave_gym.config import Config
+
+_OWN_CLASS = "to use less, subclass LocalPolicy or OneRoundPolicy, and do not override weights"
+
+
+class Part(NamedTuple):
+    """One scenario of a plan."""
+
+    config: Config
+    terms: Terms
+    references: References
+    information: Mapping[str, str]  # for each contender that plays
+    faults: Mapping[str, str] = {}  # why some of those are central after all
+
+
+def entered(name: str, part: Part, contenders: list[Contender], audit: Audit) -> Part:
+    """`part` with the class of each contender that plays it, and why the others do not."""
+    terms, information, left_out, faults = part.terms, {}, {}, {}
+    for contender in contenders:
+        try:
+            used = information_of(contender.build(terms.env_id, part.config, terms.reward)[1])
+        except ValueError as error:
+            # A policy declines a scenario with a ValueError. Anything else is a bug in it.
+            if not (audit.suite.strict and isinstance(error.__cause__ or error, ValueError)):
+                raise
+            left_out[contender.label] = contender.without_path(str(error))
+            continue
+        checked = contender.audited and used != "central" and allows(terms.information, used)
+        if checked and (fault := audit.class_fault(contender, name, terms.drops)):
+            reason = f"it is not {used}, since {fault}: keep nothing from one call to the next"
+            if terms.information == "central":
+                information[contender.label], faults[contender.label] = "central", reason
+            else:
+                left_out[contender.label] = reason
+        elif allows(terms.information, used):
+            information[contender.label] = used
+        else:
+            hint = f" ({_OWN_CLASS})" * (used == "central" and contender.is_users_code)
+            reason = f"it is {used}, which is more than {terms.information}{hint}"
+            left_out[contender.label] = reason
+    return Part(
+        part.config, terms._replace(left_out=left_out), part.references, information, faults
+    )
+
+
+def check_all_play(contenders: list[Contender], parts: Mapping[str, Part]) -> None:
+    for label in (contender.label for contender in contenders):
+        if not any(label in part.information for part in parts.values()):
+            reasons = dict.fromkeys(part.terms.left_out[label] for part in parts.values())
+            raise ValueError(f"policy {label!r} suits none of the scenarios: {'; '.join(reasons)}")
