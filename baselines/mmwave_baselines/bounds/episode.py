@@ -11,9 +11,10 @@ import numpy as np
 
 from mmwave_baselines.arguments import checked
 from mmwave_baselines.bounds.base import Bound, EpisodeSolution, Solution
-from mmwave_baselines.bounds.fairness import FAIRNESS, REWARDS, check_reward, solve_for
+from mmwave_baselines.bounds.fairness import FAIRNESS, REWARDS, Fairness, check_reward
 from mmwave_baselines.bounds.first_order import descend
 from mmwave_baselines.bounds.formulation import ROUNDING, true_problem
+from mmwave_baselines.bounds.milp import Milp
 from mmwave_baselines.bounds.slots import Slots
 from mmwave_baselines.bounds.solvers import DEFAULT_GAP, DEFAULT_TIME_LIMIT_S, Options
 from mmwave_baselines.bounds.utility import Tangents, linear_utility
@@ -67,7 +68,8 @@ class Episode(Bound):
     rewards = REWARDS
 
     def solve(self, drop: Drop, reward: str, options: Options) -> Solution:
-        return solve_for(reward, true_problem(drop), options._replace(solver="highs"))
+        alone = Fairness() if reward == FAIRNESS else Milp()
+        return alone.solve(drop, reward, options._replace(solver="highs"))
 
     def solve_episode(self, env: Any, reward: str, options: Options) -> EpisodeSolution:
         if not _is_mobility(env):

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mmwave_baselines.bounds.base import Bound, Solution
+from mmwave_baselines.bounds.doubt import refuted
 from mmwave_baselines.bounds.formulation import (
     LINEAR_REWARDS,
     ROUNDING,
@@ -110,6 +111,8 @@ def solve_fairness(problem: Problem, options: Options) -> Solution:
             if stage == (_ROUND if options.relax else _BRANCH):
                 break
             stage += 1
+    if refuted(bound, value, config, FAIRNESS):
+        bound = reward(top_mbps)
     return Solution(
         best,
         value,

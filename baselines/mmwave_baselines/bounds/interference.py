@@ -10,6 +10,7 @@ from mmwave_baselines.bounds.copies import (
     rate_under_mbps,
     strongest_interferers,
 )
+from mmwave_baselines.bounds.doubt import refuted
 from mmwave_baselines.bounds.formulation import Formulation, true_problem
 from mmwave_baselines.bounds.interference_program import CopyFormulation
 from mmwave_baselines.bounds.milp import Milp
@@ -55,6 +56,8 @@ class Interference(Milp):
                 if answer.x is not None:
                     found = _with_beams(model, interferers, answer.x[copied.s], remaining())
                     best = max(best, scored(found), key=lambda solution: solution.value)
+                if refuted(bound, best.value, drop.config, reward):
+                    bound = plain.bound
         took_s = time.perf_counter() - started
         return Solution(best.shares, best.value, max(bound, best.value), status, took_s)
 

@@ -25,6 +25,8 @@ DEFAULT_STEPS = 100
 
 _SMALLEST_GAIN, _LARGEST_GAIN, _LARGEST_ENTRY = 1.0, 1e6, 100.0
 _TOLERANCE = 1e-6  # both solvers' default
+# With entries under its tolerance, HiGHS's presolve can cut off a MILP's optimum unnoticed.
+_SMALLEST_TO_PRESOLVE = 10 * _TOLERANCE
 
 _USE_HIGHS = 'Use solver="highs", the default, which needs no licence and has no size limit.'
 _GUROBI_NO_LICENCE, _GUROBI_SIZE_LIMIT = 10009, 10010
@@ -133,10 +135,18 @@ def _highs_here(program: Program, options: Options) -> Answer:
         matrix.data,
         program.integer.astype(np.int32),
     )
-    highs.run()
-    status, info = highs.getModelStatus(), highs.getInfo()
-    finished = status == highspy.HighsModelStatus.kOptimal
-    if not finished and status != highspy.HighsModelStatus.kTimeLimit:
+    smallest = np.abs(matrix.data[matrix.data != 0]).min(initial=1)
+    risky = program.integer.any() and smallest < _SMALLEST_TO_PRESOLVE
+    # Our programs all have an optimum, so any other end is numerical, and the other way may work.
+    for presolve in ("off", "on") if risky else ("choose", "off"):
+        highs.clearSolver()
+        highs.setOptionValue("presolve", presolve)
+        highs.run()
+        status, info = highs.getModelStatus(), highs.getInfo()
+        finished = status == highspy.HighsModelStatus.kOptimal
+        if finished or status == highspy.HighsModelStatus.kTimeLimit:
+            break
+    else:
         raise SolverError(f"HiGHS stopped with status: {highs.modelStatusToString(status)}")
     feasible = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
     x = np.array(highs.getSolution().col_value) if feasible else None

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from helpers import SEEDS, make, python
 from mmwave_baselines import make_policy, solve
+from mmwave_baselines.bounds import fairness, interference, rounding, solvers
 
 FAINT = {"num_users": 12, "grid": (2, 2), "min_snr_db": -60, "interference": False}
 
@@ -36,6 +37,55 @@ def test_greedy_stays_under_the_bound_where_it_once_did_not(bandwidth_mhz):
     assert 0 < env.step(make_policy("greedy", env)(obs))[1] <= solve(env).bound * (1 + 1e-6)
 
 
+# A link satisfies its user with under a millionth of its beam's time.
+SLIVERS = {
+    "preset": "table1",
+    "channel_map": "munich",
+    "map_points": "all",
+    "num_users": 8,
+    "bandwidth_mhz": 2000,
+    "bs_beamwidth_deg": 45,
+    "user_beamwidth_deg": 45,
+    "max_active_beams": 1,
+    "max_connections": 1,
+}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("min_rate_mbps", "seeds"), [(0.01, [101731]), (0.001, [5, 13, 25, 104])])
+def test_presolve_does_not_cut_off_the_optimum(min_rate_mbps, seeds):
+    env = make(min_rate_mbps=min_rate_mbps, **SLIVERS)
+    for seed in seeds:
+        obs, _ = env.reset(seed=seed)
+        rival = solve(env, solver="prices")
+        played = make_policy("optimal", env)
+        played(obs)
+        for solution in (solve(env), played.solutions[0]):
+            assert solution.status == "optimal"
+            assert rival.value * (1 - 1e-6) <= solution.bound <= rival.bound * (1 + 1e-4)
+
+
+@pytest.mark.parametrize(
+    ("module", "reward", "options"),
+    [
+        (rounding, "objective", {}),
+        (rounding, "sum_rate", {"relax": True}),
+        (rounding, "satisfaction", {"solver": "episode"}),
+        (interference, "objective", {"interference": True}),
+        (fairness, "proportional_fairness", {}),
+    ],
+)
+def test_a_solver_that_cuts_off_the_optimum_is_found_out(module, reward, options, monkeypatch):
+    crowded = {"preset": "table1", "frequency_reuse": 1, "user_beamwidth_deg": 90}
+    env = make(reward=reward, grid=(2, 2), num_users=10, los_model="always", **crowded)
+    env.reset(seed=0)
+    honest = solve(env, **options)
+    nothing = lambda program, _: solvers.Answer(0 * program.gain, program.offset, True)  # noqa: E731
+    monkeypatch.setattr(module, "run", nothing)
+    with pytest.warns(RuntimeWarning, match="is wrong, since an action earns"):
+        assert solve(env, **options).bound >= honest.value
+
+
 EXTREMES = {
     "reward": ["objective", "sum_rate", "satisfaction"],
     "min_rate_mbps": [1e-3, 100, 1e9, np.geomspace(1e-3, 1e9, 12)],
@@ -48,6 +98,7 @@ EXTREMES = {
 }
 
 
+@pytest.mark.filterwarnings("error:the solver's bound")
 @settings(max_examples=250)
 @given(st.fixed_dictionaries({k: st.sampled_from(v) for k, v in EXTREMES.items()}), SEEDS)
 def test_no_scale_lets_an_action_beat_the_bound(fields, seed):
