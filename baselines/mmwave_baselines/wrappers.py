@@ -1,5 +1,6 @@
 """Rewards relative to a baseline or to the bound."""
 
+import copy
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 
 from mmwave_baselines.bounds.registry import bound_for, solver_options
 from mmwave_baselines.bounds.solving import upper_bound
-from mmwave_baselines.policy import start_episode, task_of
+from mmwave_baselines.policy import Policy, start_episode, task_of
 from mmwave_baselines.registry import make_policy
 from mmwave_gym.envs.base import RadioEnv
 from mmwave_gym.envs.vector import MmWaveUAVectorEnv, info_columns
@@ -36,12 +37,20 @@ def baseline_policy(
     if callable(baseline):
         if parameters:
             raise ValueError(f"{', '.join(parameters)}: only a named baseline takes parameters")
-        return baseline
+        return _with_own_memory(baseline, inner)
     if baseline == BOUND:
         single = inner._single if isinstance(inner, MmWaveUAVectorEnv) else inner
         bound_for(inner.config, single.reward, solver_options(parameters))
         return None
     return make_policy(baseline, inner.config if _is_sequential(inner) else inner, **parameters)
+
+
+def _with_own_memory(policy: Callable[..., Any], inner: Any) -> Callable[..., Any]:
+    """A copy of a policy that remembers earlier slots, since the same object may also play."""
+    remembers = getattr(type(policy), "seed", Policy.seed) is not Policy.seed
+    if remembers and task_of(inner).slotted:
+        return copy.deepcopy(policy, {id(inner): inner})
+    return policy
 
 
 def _is_sequential(inner: Any) -> bool:
@@ -65,8 +74,9 @@ class RelativeReward(gym.Wrapper, gym.utils.RecordConstructorArgs):
     Args:
         env: one of our environments. For a Gymnasium vector environment of them, the result is a
             `VectorWrapper`, and a policy is given batches of observations.
-        baseline: a policy's name, a policy, or "bound" for minus the regret. A policy with a
-            memory must not be the object that also plays.
+        baseline: a policy's name, a policy, or "bound" for minus the regret. With movement, a
+            policy whose class has a `seed` method of its own is copied, so that the same object
+            can also play. Any other with a memory needs one object for each role.
         parameters: for `make_policy`, or for `upper_bound`.
 
     Raises:

@@ -129,3 +129,22 @@ def test_stable_baselines_batch_gives_the_same_rewards(baseline, parameters):
 def test_stable_baselines_batch_needs_a_baseline_for_solver_options():
     with pytest.raises(ValueError, match="solver: needs a baseline"):
         MmWaveVecEnv(2, solver="prices")
+
+
+@pytest.mark.parametrize("kind", [None, "sync", "vector_entry_point"])
+@pytest.mark.parametrize(("env_id", "name"), [(BLOCKAGE, "a3"), (MOBILITY, "standby")])
+def test_one_object_with_a_memory_can_play_both_roles(env_id, name, kind):
+    fields = {"preset": "small", "episode_slots": 30 if name == "a3" else 4, "speed_m_s": 20}
+
+    def made():
+        return gym.make_vec(env_id, 2, kind, **fields) if kind else gym.make(env_id, **fields)
+
+    alone = made()
+    policy, other = make_policy(name, alone), make_policy(name, alone)
+    both = RelativeReward(made(), policy)
+    (obs, _), (own, _) = both.reset(seed=0), alone.reset(seed=0)
+    for _ in range(fields["episode_slots"]):
+        obs, reward, *_, info = both.step(policy(obs))
+        own, expected, *_ = alone.step(other(own))
+        np.testing.assert_array_equal(info["baseline_reward"], expected)
+        np.testing.assert_array_equal(reward, 0)
