@@ -18,6 +18,7 @@ from mmwave_agents.archive import Arrays, read_archive, write_archive
 from mmwave_agents.blockage.agent import BlockageNetwork
 from mmwave_agents.distributed.base import DistributedNetwork
 from mmwave_agents.graph.base import Network
+from mmwave_agents.held_out import warn_if_on_test_streets
 from mmwave_agents.saved import AGENT_FILE, load_weights, weight_arrays, write_agent
 from mmwave_agents.training.curves import save_curves
 from mmwave_agents.training.forecasting import Forecasting
@@ -54,6 +55,7 @@ def train(recipe: Recipe, out: str | Path, *, progress: bool = True) -> pd.DataF
         >>> list(train(recipe, "runs/tiny", progress=False)["samples"])
         [0, 128]
     """
+    warn_if_on_test_streets(recipe.config)
     folder, console = Path(out), Console(stderr=True, quiet=not progress, highlight=False)
     with _one_thread():
         run = _Run(recipe, folder, console)

@@ -10,8 +10,14 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 from stable_baselines3.common.policies import BasePolicy
 
+from mmwave_baselines.normalization import statistics_for
 from mmwave_gym.model.users import LINK_FEATURES, links_of, user_spaces
 from mmwave_gym.typing import Floats, Floats32
+
+_SUPPLY_STATISTICS = (
+    "Supply its statistics: as_policy(model, normalize=VecNormalize.load(path, users)). If "
+    "observations were not normalised, pass normalize=False"
+)
 
 
 class FrozenModel:
@@ -21,7 +27,7 @@ class FrozenModel:
     would take that for another policy.
     """
 
-    def __init__(self, model: BaseAlgorithm) -> None:
+    def __init__(self, model: BaseAlgorithm, normalize: Any = None) -> None:
         num_links = links_of(model)
         if num_links is None:
             raise ValueError(
@@ -36,7 +42,7 @@ class FrozenModel:
         self._arrays = {
             name: values.cpu().numpy().copy() for name, values in model.policy.state_dict().items()
         }
-        self._statistics = _statistics_of(model)
+        self._statistics = _statistics_of(model, normalize)
         self._check_rows_are_apart()
 
     def __call__(self, features: Floats32) -> Floats32:
@@ -68,28 +74,16 @@ class FrozenModel:
             )
 
 
-def _statistics_of(model: BaseAlgorithm) -> tuple[Floats, Floats, float] | None:
+def _statistics_of(model: BaseAlgorithm, given: Any) -> tuple[Floats, Floats, float] | None:
     """The mean, deviation and limit of its VecNormalize, if that changes observations."""
-    normalize: Any = model.get_vec_normalize_env()
+    normalize = statistics_for(model, given, _has_whole_flags, _SUPPLY_STATISTICS)
     if normalize is None:
-        if _was_normalised(model):
-            raise ValueError(
-                "this model was trained under VecNormalize or another wrapper of observations. "
-                "Load it with its statistics: PPO.load(path, VecNormalize.load(statistics, users))"
-            )
         return None
-    if not normalize.norm_obs:
-        return None
+    if normalize.observation_space != model.observation_space:
+        raise ValueError("the VecNormalize statistics are of another observation than the model's")
     moments = normalize.obs_rms
-    if moments.count < 1 and model.num_timesteps:
-        raise ValueError("its VecNormalize has seen no observation: load the saved statistics")
     return moments.mean.copy(), np.sqrt(moments.var + normalize.epsilon), normalize.clip_obs
 
 
-def _was_normalised(model: BaseAlgorithm) -> bool:
-    """A saved model has the last observation of its training, unless it is loaded with an env."""
-    last: Any = model._last_obs
-    if last is not None:
-        return not np.isin(last[:, :-1:LINK_FEATURES], (0, 1)).all()
-    # On-policy algorithms keep an original only under VecNormalize.
-    return isinstance(model, OnPolicyAlgorithm) and model._last_original_obs is not None
+def _has_whole_flags(features: Floats32) -> bool:
+    return bool(np.isin(features[:, :-1:LINK_FEATURES], (0, 1)).all())

@@ -21,12 +21,14 @@ class UserPolicy(Policy):
     information = "local"
     _made_for: Any
 
-    def __init__(self, config: Config, model: Any, num_links: int) -> None:
+    def __init__(self, config: Config, model: Any, num_links: int, normalize: Any = None) -> None:
         super().__init__(config)
         self._made_for = None
         self._act: FrozenModel | _RowByRow
         if isinstance(model, BaseAlgorithm):
-            self._act = FrozenModel(model)
+            self._act = FrozenModel(model, normalize)
+        elif normalize not in (None, False):
+            raise ValueError("normalize is for a Stable-Baselines3 model: a function does its own")
         elif callable(model) and not hasattr(model, "predict"):
             self._act = _RowByRow(model, num_links)
         else:

@@ -4,10 +4,13 @@ from typing import Any
 
 import numpy as np
 from gymnasium.vector import AutoresetMode
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
+from mmwave_agents.held_out import warn_if_on_test_streets
 from mmwave_agents.users.policy import UserPolicy
 from mmwave_gym.envs.users import user_env
+from mmwave_gym.seeds import VALIDATION_SEED
 
 
 class UserVecEnv(VecEnv):
@@ -31,6 +34,8 @@ class UserVecEnv(VecEnv):
         (312, 12)
     """
 
+    _evaluates = False
+
     def __init__(self, num_drops: int = 1, **arguments: Any) -> None:
         if "autoreset_mode" in arguments:
             raise ValueError("autoreset_mode is not an argument here: every step resets")
@@ -38,25 +43,41 @@ class UserVecEnv(VecEnv):
             num_drops, autoreset_mode=AutoresetMode.SAME_STEP, **arguments
         )
         self.config = users.config
+        warn_if_on_test_streets(self.config)
         super().__init__(users.num_envs, users.single_observation_space, users.single_action_space)
 
-    def as_policy(self, model: Any) -> UserPolicy:
+    def as_policy(self, model: Any, *, normalize: Any = None) -> UserPolicy:
         """A local policy for MmWaveUA-v0 of any size, single or batched, and for `benchmark`.
 
         Args:
             model: a Stable-Baselines3 model, trained or loaded. The policy keeps a copy of its
                 weights and of any `VecNormalize` statistics, and acts deterministically. Or a
                 function from one user's observation to its action.
+            normalize: the `VecNormalize` of its training, or False if observations had none. By
+                default, the one that the model has.
 
         Raises:
             ValueError: if the model has other spaces, lacks the statistics that it was trained
                 with, or lets one user's observation change another's action.
         """
-        return UserPolicy(self.config, model, self._users.num_links)
+        return UserPolicy(self.config, model, self._users.num_links, normalize)
+
+    def for_evaluation(self, num_drops: int = 50) -> "UserVecEnv":
+        """The environment to give to `EvalCallback` or `evaluate_policy`.
+
+        It plays the same `num_drops` validation drops at every step, whatever it is seeded with.
+        Each row's reward is the mean of MmWaveUA-v0's over them, so one episode is a whole score.
+        """
+        envs = UserVecEnv(
+            num_drops, config=self.config, num_links=self._users.num_links, reward="shared"
+        )
+        envs._evaluates = True
+        return envs
 
     def reset(self) -> np.ndarray:
         """(num_envs, features) observations of new drops."""
-        observations, _ = self._users.reset(seed=self._seeds[0], options=self._options[0])
+        seed = VALIDATION_SEED if self._evaluates else self._seeds[0]
+        observations, _ = self._users.reset(seed=seed, options=self._options[0])
         self._reset_seeds()
         self._reset_options()
         return observations
@@ -85,13 +106,20 @@ class UserVecEnv(VecEnv):
             dict(drops[row // users], terminal_observation=observation)
             for row, observation in enumerate(info["final_obs"])
         ]
+        if self._evaluates:
+            score = float(np.mean([drop["network_reward"] for drop in drops]))
+            observations, rewards = self.reset(), np.full(self.num_envs, score)
+            for entry in infos:  # as a Monitor would, so that VecNormalize cannot scale it
+                entry["episode"] = {"r": score, "l": 1, "t": 0.0}
         return observations, rewards.astype(np.float32), dones, infos
 
     def close(self) -> None:
         """There is nothing to release."""
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        """An attribute of the Gymnasium environment, once for each index."""
+        """An attribute of the Gymnasium environment, once for each index. Spaces are a row's."""
+        if attr_name in ("observation_space", "action_space"):
+            attr_name = f"single_{attr_name}"
         return [getattr(self._users, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
@@ -105,5 +133,5 @@ class UserVecEnv(VecEnv):
         raise ValueError(f"cannot call {method_name} for single users: they share their drop")
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
-        """False for each index."""
-        return [False for _ in self._get_indices(indices)]
+        """False for each index, except that an environment for evaluation is its own Monitor."""
+        return [self._evaluates and wrapper_class is Monitor for _ in self._get_indices(indices)]

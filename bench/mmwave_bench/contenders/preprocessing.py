@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import gymnasium as gym
@@ -9,6 +10,7 @@ import numpy as np
 from gymnasium.spaces import Box, Dict, flatdim, flatten_space
 from gymnasium.wrappers import FilterObservation, FlattenObservation
 
+from mmwave_baselines.normalization import statistics_for, was_wrapped
 from mmwave_baselines.policy import task_of
 from mmwave_gym.channels.recognition import TELLING_KEYS, recognised_points
 from mmwave_gym.envs.sequential import bs_features
@@ -50,17 +52,18 @@ class Preprocessed:
 
 def prepared(trained: Preprocessed, env: gym.Env) -> tuple[gym.Env, Callable[[Any], Any] | None]:
     """`env` as the model knew it, and what must still be done to each observation."""
-    model, normalize = trained.model, trained.normalize
-    if normalize is None and hasattr(model, "get_vec_normalize_env"):
-        normalize = model.get_vec_normalize_env()
-    own_space = env.observation_space
+    model, own_space = trained.model, None if trained.wrapper else env.observation_space
     env = _wrapped(env, trained.wrapper) if trained.wrapper else _inferred(model, env)
     _check_spaces(model, env)
+    remedy = (
+        _SUPPLY_STATISTICS if was_wrapped(model) else f"{_SUPPLY_STATISTICS}. Or: {_SUPPLY_WRAPPER}"
+    )
+    looks_raw = partial(_looks_raw, model, env, own_space)
+    normalize = statistics_for(model, trained.normalize, looks_raw, remedy)
     if normalize is None:
-        _check_not_normalised(model, env, None if trained.wrapper else own_space)
-    if normalize is None or normalize is False:
         return env, None
-    _check_statistics(normalize, env)
+    if _shapes(normalize.observation_space) != _shapes(env.observation_space):
+        raise ValueError("the VecNormalize statistics are of another observation than the model's")
     return env, normalize.normalize_obs
 
 
@@ -108,30 +111,18 @@ def _check_spaces(model: Any, env: gym.Env) -> None:
     raise ValueError(f"{cause}. Is this its network and environment? If so: {_SUPPLY_WRAPPER}")
 
 
-def _check_not_normalised(model: Any, env: gym.Env, own_space: gym.Space | None) -> None:
-    """Stable-Baselines3 saves the last observation of training, which shows what was done to it.
-
-    `own_space` is the unwrapped one, or None if the user's wrapper leaves nothing to recognise.
-    """
-    last = getattr(model, "_last_obs", None)
-    # On-policy algorithms keep an original only under VecNormalize; the others always do.
-    original = getattr(model, "_last_original_obs", None)
-    marked = original is not None and not hasattr(model, "replay_buffer")
-    # With keys left out, too few relations remain to clear a model that is marked.
-    whole = own_space is not None and flatdim(own_space) == flatdim(env.observation_space)
-    if last is not None and (whole or (own_space is not None and not marked)):
-        fine = _looks_unchanged(last, env, own_space)
-        if marked and isinstance(last, Mapping):
-            fine = fine and _beams_face_each_other(last, model.observation_space)
-    else:
-        fine = not marked and (last is None or _within(last, env.observation_space))
-    if not fine and marked:
-        raise ValueError(f"it was trained under VecNormalize. {_SUPPLY_STATISTICS}")
-    if not fine:
-        raise ValueError(
-            "the last observation of its training is not one that this environment gives. "
-            f"{_SUPPLY_WRAPPER}. Was it VecNormalize? {_SUPPLY_STATISTICS}"
-        )
+def _looks_raw(model: Any, env: gym.Env, own_space: gym.Space | None, last: Any) -> bool:
+    """`own_space` is the unwrapped one, or None if the user's wrapper leaves nothing to go by."""
+    wrapped = was_wrapped(model)
+    if own_space is None:
+        return not wrapped and _within(last, env.observation_space)
+    # With keys left out, too few relations remain to clear a model that was wrapped.
+    if wrapped and flatdim(own_space) != flatdim(env.observation_space):
+        return False
+    if not _looks_unchanged(last, env, own_space):
+        return False
+    by_key = wrapped and isinstance(last, Mapping)
+    return not by_key or _beams_face_each_other(last, model.observation_space)
 
 
 def _within(values: Any, space: Any) -> bool:
@@ -173,17 +164,6 @@ def _beams_face_each_other(last: Mapping[str, Any], space: Any) -> bool:
     outward_deg = last["bs_beam"] * bs_deg + last["misalignment_deg"]
     offset_deg = (outward_deg - last["user_beam"] * user_deg) % 360 - 180
     return bool((abs(offset_deg)[last["present"] > 0] <= user_deg / 2 + 1e-3).all())
-
-
-def _check_statistics(normalize: Any, env: gym.Env) -> None:
-    if not hasattr(normalize, "normalize_obs"):
-        raise ValueError(f"normalize must be a VecNormalize or false, got {normalize!r:.60}")
-    if _shapes(normalize.observation_space) != _shapes(env.observation_space):
-        raise ValueError("the VecNormalize statistics are of another observation than the model's")
-    if normalize.norm_obs:
-        moments = normalize.obs_rms
-        if all(m.count < 1 for m in (moments.values() if isinstance(moments, dict) else [moments])):
-            raise ValueError("its VecNormalize has seen no observation: load the saved statistics")
 
 
 def _wrapped(env: gym.Env, wrapper: Wrap) -> gym.Env:

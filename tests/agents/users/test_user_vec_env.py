@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 import torch
 from stable_baselines3 import A2C, PPO, SAC, TD3
+from stable_baselines3.common.callbacks import EvalCallback
 from stable_baselines3.common.torch_layers import FlattenExtractor
 from stable_baselines3.common.vec_env import VecMonitor, VecNormalize
 
@@ -128,20 +129,69 @@ def test_the_policy_acts_as_the_model_did_and_survives_saving(users, algorithm, 
     np.testing.assert_array_equal(users.as_policy(algorithm.load("model.zip"))(obs), expected)
 
 
-def test_vec_normalize_is_applied_or_asked_for():
-    users = UserVecEnv(preset="small")
-    normalize = VecNormalize(users)
-    model = PPO("MlpPolicy", normalize, n_steps=4, batch_size=60, seed=0).learn(120)
+def trained_and_saved(algorithm, envs):
+    size = {"buffer_size": 300} if algorithm is SAC else {"n_steps": 4, "batch_size": 60}
+    model = algorithm("MlpPolicy", envs, seed=0, policy_kwargs={"net_arch": [8]}, **size).learn(120)
     model.save("model.zip")
+    return model
+
+
+def plays(policy, model, prepare=lambda features: features):
+    view = UserView(obs := observed(), 4)
+    actions = model.predict(prepare(view.features), deterministic=True)[0]
+    return np.allclose(policy(obs), view.weights(actions), atol=1e-6)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("algorithm", [PPO, SAC])
+def test_vec_normalize_is_applied_or_asked_for(algorithm):
+    users = UserVecEnv(preset="small")
+    model = trained_and_saved(algorithm, normalize := VecNormalize(users))
     normalize.save("statistics.pkl")
-    obs = observed()
-    view = UserView(obs, 4)
-    actions = model.predict(normalize.normalize_obs(view.features), deterministic=True)[0]
-    for whole in (model, PPO.load("model.zip", VecNormalize.load("statistics.pkl", users))):
-        np.testing.assert_allclose(users.as_policy(whole)(obs), view.weights(actions), atol=1e-6)
-    for env in (None, users, VecNormalize(users)):
+    loaded = VecNormalize.load("statistics.pkl", users)
+    for policy in (
+        users.as_policy(model),
+        users.as_policy(algorithm.load("model.zip", loaded)),
+        users.as_policy(algorithm.load("model.zip"), normalize=loaded),
+    ):
+        assert plays(policy, model, normalize.normalize_obs)
+        assert not plays(policy, model)
+    for env in (None, VecNormalize(users)):
         with pytest.raises(ValueError, match="statistics"):
-            users.as_policy(PPO.load("model.zip", env))
+            users.as_policy(algorithm.load("model.zip", env))
+    with pytest.raises(ValueError if algorithm is PPO else UserWarning, match="without an env"):
+        users.as_policy(algorithm.load("model.zip", users))
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("algorithm", [PPO, SAC])
+def test_normalised_rewards_need_no_statistics(algorithm):
+    users = UserVecEnv(preset="small")
+    model = trained_and_saved(algorithm, VecNormalize(users, norm_obs=False))
+    assert plays(users.as_policy(model), model)
+    assert plays(users.as_policy(algorithm.load("model.zip")), model)
+    assert plays(users.as_policy(algorithm.load("model.zip", users), normalize=False), model)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("wrap", [lambda envs: envs, VecNormalize])
+def test_evaluation_scores_the_network(wrap):
+    fields = {"preset": "small", "user_count": "poisson"}
+    users, envs = UserVecEnv(**fields), gym.make_vec("MmWaveUA-v0", 7, **fields)
+    model = PPO("MlpPolicy", wrap(users), n_steps=4, batch_size=users.num_envs, seed=0)
+    model.learn(1)
+    scores = []
+    for _ in range(2):
+        policy = users.as_policy(model)
+        truth = envs.score_actions(policy(envs.reset(seed=VALIDATION_SEED)[0]))[0].mean()
+        evaluation = wrap(users.for_evaluation(7))
+        if wrap is VecNormalize:
+            evaluation.training = model.get_env().training = False
+        callback = EvalCallback(evaluation, eval_freq=1, n_eval_episodes=500, log_path="log")
+        model.learn(1, callback=callback)  # the weights change after its last evaluation
+        np.testing.assert_allclose(callback.evaluations_results, truth, atol=1e-6)
+        scores.append(truth)
+    assert scores[0] != scores[1]
 
 
 def test_benchmark_sweeps_on_workers_and_resumes(users, model):

@@ -97,6 +97,13 @@ def test_vec_normalize_needs_its_statistics(wrap, keys, algorithm, env_id):
     assert found == [earned(model)] * 3
 
 
+def test_an_off_policy_model_that_lost_the_evidence_is_not_played_silently():
+    trained(Flatten, VecNormalize, SAC)
+    loaded = SAC.load("model.zip", Flatten(gym.make(STATIC, preset="small")))
+    with pytest.warns(UserWarning, match="nothing shows.*normalize=vecnormalize.pkl"):
+        reward(loaded)
+
+
 def test_a_wrapper_is_supplied_and_cannot_change_the_reward(cli):
     Path("mine.py").write_text(HALVED)
     exec(HALVED, names := {})
