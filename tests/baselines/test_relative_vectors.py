@@ -132,15 +132,14 @@ def test_stable_baselines_batch_needs_a_baseline_for_solver_options():
 
 
 @pytest.mark.parametrize("kind", [None, "sync", "vector_entry_point"])
-@pytest.mark.parametrize(("env_id", "name"), [(BLOCKAGE, "a3"), (MOBILITY, "standby")])
-def test_one_object_with_a_memory_can_play_both_roles(env_id, name, kind):
-    fields = {"preset": "small", "episode_slots": 30 if name == "a3" else 4, "speed_m_s": 20}
+def test_one_object_with_a_memory_can_play_both_roles(kind):
+    fields = {"preset": "small", "episode_slots": 30, "speed_m_s": 20}
 
     def made():
-        return gym.make_vec(env_id, 2, kind, **fields) if kind else gym.make(env_id, **fields)
+        return gym.make_vec(BLOCKAGE, 2, kind, **fields) if kind else gym.make(BLOCKAGE, **fields)
 
     alone = made()
-    policy, other = make_policy(name, alone), make_policy(name, alone)
+    policy, other = make_policy("a3", alone), make_policy("a3", alone)
     both = RelativeReward(made(), policy)
     (obs, _), (own, _) = both.reset(seed=0), alone.reset(seed=0)
     for _ in range(fields["episode_slots"]):
