@@ -20,34 +20,60 @@ if TYPE_CHECKING:
     from mmwave_gym.envs.sequential import MmWaveUASequentialEnv
     from mmwave_gym.envs.static import MmWaveUAEnv
     from mmwave_gym.envs.users import user_env
+    from mmwave_gym.features import Scope
     from mmwave_gym.maps.channel_map import ChannelMap
+    from mmwave_gym.model.actions import Actions
+    from mmwave_gym.model.controls import Controls
     from mmwave_gym.model.drop import Drop
     from mmwave_gym.model.outcome import Outcome
+    from mmwave_gym.model.rewards import register_reward
+    from mmwave_gym.movement.base import Movement, register_movement
+    from mmwave_gym.parts.base import Part
+    from mmwave_gym.parts.slot import Slot
+    from mmwave_gym.physics import Physics
     from mmwave_gym.wrappers import ScaledObservation
 
-__version__ = "0.2.0"
+__version__ = "0.3.0.dev0"
 # `parallel_env` is public too, but a star import must not need its extra.
 __all__ = [
+    "Actions",
     "Channel",
     "ChannelMap",
     "Config",
+    "Controls",
     "Drop",
     "Links",
     "MmWaveUABlockageEnv",
     "MmWaveUAEnv",
     "MmWaveUAMobilityEnv",
     "MmWaveUASequentialEnv",
+    "Movement",
     "Outcome",
+    "Part",
     "Paths",
+    "Physics",
     "ScaledObservation",
+    "Scope",
+    "Slot",
     "Task",
     "register_channel",
+    "register_movement",
+    "register_reward",
     "register_task",
     "user_env",
 ]
 
 __getattr__ = lazy_attributes(
     __name__,
+    Actions="model.actions",
+    Controls="model.controls",
+    Movement="movement.base",
+    Part="parts.base",
+    Physics="physics",
+    Scope="features",
+    Slot="parts.slot",
+    register_movement="movement.base",
+    register_reward="model.rewards",
     Channel="channels.base",
     ChannelMap="maps.channel_map",
     Config="config",

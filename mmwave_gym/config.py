@@ -1,42 +1,47 @@
-"""The configuration of a network: presets, fields and their checks."""
+"""The configuration of a network: its fields and their checks. `tiers.py` has the radio's."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import lru_cache
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, ValidationError, field_validator, model_validator
 
 from mmwave_gym.maps import fields as map_fields
+from mmwave_gym.presets import PRESETS
+from mmwave_gym.registry import MOVEMENTS
 from mmwave_gym.support.errors import unknown_name
 from mmwave_gym.support.limits import MAX_BEAMS, MAX_BLOCKERS, MAX_BS, MAX_LINKS, check_limit
-from mmwave_gym.support.settings import Settings, explain, plain
+from mmwave_gym.support.settings import (
+    Count,
+    Fraction,
+    NonNegative,
+    Points,
+    Positive,
+    explain,
+    plain_fields,
+)
+from mmwave_gym.tiers import RAIN_FIELDS, Name, Tier, TierFields, beams_of, displaced
 
-PRESETS: Mapping[str, Mapping[str, Any]] = {
-    "published": {},
-    "table1": {
-        "grid": (4, 6),
-        "height_difference_m": 22.5,
-        "beam_power_dbm": 20.0,
-        "noise_dbm": -76.2,
-    },
-    "small": {"grid": (2, 2), "num_users": 15},
-}
 _DEFAULT_USERS_PER_KM2 = 250.0
 _MEAN_BLOCKER_M2 = 27.5**2
 _COUNTS = ("num_users", "user_density")
+# A user has one radio for each carrier.
+_OF_A_CARRIER = (
+    "bandwidth_mhz",
+    "noise_dbm",
+    "user_beamwidth_deg",
+    "user_gain_dbi",
+    "user_half_power_deg",
+    "side_lobe_db",
+)
 
-Count = Annotated[int, Field(ge=1, le=MAX_LINKS)]
-Positive = Annotated[float, Field(gt=0, le=1e9)]
-NonNegative = Annotated[float, Field(ge=0, le=1e9)]
-Fraction = Annotated[float, Field(ge=0, lt=1)]
-Decibels = Annotated[float, Field(ge=-200, le=200)]
-Beamwidth = Annotated[float, Field(ge=0.1, le=360)]
 Rate = Annotated[float, Field(ge=1e-3, le=1e9)]
-Points = Annotated[tuple[tuple[float, float], ...], Field(min_length=1)]
 
 
-class Config(Settings):
+class Config(TierFields):
     """An immutable description of a network. Fields override the preset.
 
     Bad values raise a `ValueError` that names the field. docs/configuration.md explains each one.
@@ -53,11 +58,9 @@ class Config(Settings):
     grid: tuple[Count, Count] = (3, 4)
     site_distance_m: Positive = 200.0
     torus: bool = True
-    bs_positions: Points | None = None
     area_m: tuple[Positive, Positive] | None = None
-    bs_names: tuple[str, ...] | None = None
-    frequency_reuse: Count = 7
-    bs_channels: tuple[Annotated[int, Field(ge=0, lt=2**63)], ...] | None = None
+    tier_name: Name = "main"
+    tiers: tuple[Tier, ...] = ()
 
     # A traced city, in place of the sites above and of the channel model
     channel_map: map_fields.MapField = None
@@ -71,41 +74,22 @@ class Config(Settings):
     clusters: Annotated[int, Field(ge=0, le=MAX_LINKS)] = 0
     cluster_radius_m: Positive = 50.0
 
-    # Radio
-    channel_model: str = "statistical"
-    carrier_ghz: Positive = 28.0
-    bandwidth_mhz: Positive = 200.0
-    beam_power_dbm: Decibels = 10.0
-    noise_dbm: Decibels = -53.19
-    height_difference_m: NonNegative = 8.5
-    bs_beamwidth_deg: Beamwidth = 10.0
-    user_beamwidth_deg: Beamwidth = 5.0
-    los_model: Literal["3gpp", "always", "never"] = "3gpp"
-    shadowing_los_db: Annotated[float, Field(ge=0, le=50)] = 4.0
-    shadowing_nlos_db: Annotated[float, Field(ge=0, le=50)] = 7.82
-    interference: bool = True
-
     # Admission and scoring
-    max_active_beams: Count = 10
+    interference: bool = True
     max_connections: Count | None = None
-    min_snr_db: Annotated[float, Field(gt=-100, le=150)] = 5.0
     min_rate_mbps: Rate | tuple[Rate, ...] = 100.0
     penalty_mbps: NonNegative = 750.0
-    overhead: Fraction = 0.25
-    overhead_per_beam_pair: Fraction = 0.0
     overhead_per_connection: Fraction = 0.0
 
     # Impairments
     rain_mm_h: Annotated[float, Field(ge=0, le=1e4)] = 0.0
-    rain_coefficient: Positive = 0.124
-    rain_exponent: Annotated[float, Field(gt=0, le=5)] = 1.061
     blocker_fraction: Annotated[float, Field(ge=0, le=1)] = 0.0
     impairments_observed: bool = False
 
     # Read by tasks with movement only
     episode_slots: Count = 50
     slot_s: Positive = 1.0
-    mobility_model: Literal["random_waypoint", "gauss_markov"] = "random_waypoint"
+    mobility_model: str = "random_waypoint"
     speed_m_s: Annotated[float, Field(ge=0, le=1000)] = 1.5
     velocity_memory_s: Positive = 10.0
     mean_stay_s: Positive | None = None
@@ -120,30 +104,18 @@ class Config(Settings):
     measurement_error_db: Annotated[float, Field(ge=0, le=50)] = 2.0
 
     def __init__(self, /, **fields: Any) -> None:
-        for name in fields:
-            if name not in Config.model_fields:
-                raise unknown_name("configuration field", name, Config.model_fields)
-        preset = fields.get("preset", "published")
-        if not isinstance(preset, str) or preset not in PRESETS:
-            raise unknown_name("preset", preset, PRESETS)
-        for name, value in fields.items():
-            # pydantic would read True as 1, which is never what was meant.
-            if (
-                isinstance(value, bool | np.bool_)
-                and Config.model_fields[name].annotation is not bool
-            ):
-                raise ValueError(f"invalid {name}={value}: this field is not a switch")
-        given = {name: plain(name, value) for name, value in fields.items()}
+        given = plain_fields(Config, "configuration field", fields)
         if given.get("num_users") is None:
             given.pop("num_users", None)
-        defaults = dict(PRESETS[preset])
-        if given.get("user_density") is not None or given.get("user_positions") is not None:
-            defaults.pop("num_users", None)
+        defaults = _preset(fields)
         if given.get("channel_map") is not None:
             given["channel_map"] = map_fields.find_map(given["channel_map"])
             defaults |= map_fields.fields_from(given["channel_map"])
+        given = overridden(defaults, given)
+        if "tiers" in given:
+            given["tiers"] = _read_tiers(given["tiers"])
         try:
-            super().__init__(**(defaults | given))
+            super().__init__(**given)
         except ValidationError as error:
             raise ValueError(explain(error)) from None
 
@@ -168,8 +140,13 @@ class Config(Settings):
 
     @property
     def num_bs(self) -> int:
-        """The number of base stations."""
-        return len(self.bs_positions) if self.bs_positions else self.grid[0] * self.grid[1]
+        """The number of base stations, in all tiers."""
+        return self._first_tier_bs + sum(len(tier.bs_positions or ()) for tier in self.tiers)
+
+    @property
+    def tier_configs(self) -> tuple["Config", ...]:
+        """Each tier as a network of its own, in the order of their columns."""
+        return _tier_configs(self) if self.tiers else (self,)
 
     @property
     def size_m(self) -> tuple[float, float]:
@@ -196,25 +173,24 @@ class Config(Settings):
 
     @property
     def num_bs_beams(self) -> int:
-        """The directions in which a BS can point."""
-        return round(360 / self.bs_beamwidth_deg)
+        """The directions in which a BS can point; with tiers, the most that any has."""
+        return max(beams_of(tier.bs_beamwidth_deg) for tier in (self, *self.tiers))
 
     @property
     def num_user_beams(self) -> int:
-        """The directions in which a user can point."""
-        return round(360 / self.user_beamwidth_deg)
+        """The directions in which a user can point; with tiers, summed over the carriers."""
+        widths_deg = {tier.carrier_ghz: tier.user_beamwidth_deg for tier in (self, *self.tiers)}
+        return sum(map(beams_of, widths_deg.values()))
 
     @property
-    def single_link_overhead(self) -> float:
-        """The share of time lost by a user with one link: the fixed part plus the beam sweep."""
-        return self.overhead + self.overhead_per_beam_pair * self.num_bs_beams * self.num_user_beams
+    def _first_tier_bs(self) -> int:
+        return len(self.bs_positions) if self.bs_positions else self.grid[0] * self.grid[1]
 
-    @field_validator("bs_beamwidth_deg", "user_beamwidth_deg")
+    @field_validator("mobility_model")
     @classmethod
-    def _check_beamwidth(cls, width_deg: float) -> float:
-        if not math.isclose(360 / width_deg, round(360 / width_deg), rel_tol=1e-9):
-            raise ValueError("a beamwidth must divide 360")
-        return width_deg
+    def _check_movement(cls, name: str) -> str:
+        MOVEMENTS.find(name)
+        return name
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
@@ -222,12 +198,28 @@ class Config(Settings):
         self._check_sites()
         self._count_users()
         self._check_users()
-        if self.single_link_overhead >= 1:
-            raise ValueError(
-                f"overhead_per_beam_pair={self.overhead_per_beam_pair} leaves no time for data: "
-                f"the sweep has {self.num_bs_beams * self.num_user_beams} beam pairs"
-            )
+        self._check_radio()
+        self._derive_radio(raining=self.rain_mm_h > 0)
+        self._complete_tiers()
         return self
+
+    def _complete_tiers(self) -> None:
+        by_carrier: dict[float, tuple[str, TierFields]] = {self.carrier_ghz: (self.tier_name, self)}
+        names = [self.tier_name]
+        for tier in self.tiers:
+            with _in_tier(tier.name):
+                if tier.name in names:
+                    raise ValueError("another tier has this name")
+                names.append(tier.name)
+                own = _config_of_tier(self, tier)
+                tier.__dict__.update({name: getattr(own, name) for name in TierFields.model_fields})
+                other_name, other = by_carrier.setdefault(tier.carrier_ghz, (tier.name, tier))
+                for name in _OF_A_CARRIER:
+                    if getattr(tier, name) != getattr(other, name):
+                        raise ValueError(
+                            f"{name}={getattr(tier, name)}, but the tier {other_name!r} has "
+                            f"{getattr(other, name)} on this carrier, where a user has one radio"
+                        )
 
     def _preset_values(self) -> dict[str, Any]:
         defaults = {name: field.default for name, field in Config.model_fields.items()}
@@ -253,8 +245,8 @@ class Config(Settings):
             )
         for name in ("bs_channels", "bs_names"):
             values = getattr(self, name)
-            if values is not None and len(values) != self.num_bs:
-                raise ValueError(f"{name} has {len(values)} entries for {self.num_bs} BSs")
+            if values is not None and len(values) != self._first_tier_bs:
+                raise ValueError(f"{name} has {len(values)} entries for {self._first_tier_bs} BSs")
         for name in ("bs_positions", "user_positions"):
             if getattr(self, name) is not None:
                 self.check_inside(name, np.array(getattr(self, name)))
@@ -314,10 +306,83 @@ class Config(Settings):
 
 
 def overridden(fields: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """`fields` with `changes`. A new way to count the users displaces the old one."""
+    """`fields` with `changes`. A new way to say a thing displaces the old one."""
     recounted = any(changes.get(name) is not None for name in (*_COUNTS, "user_positions"))
-    kept = {name: value for name, value in fields.items() if not (recounted and name in _COUNTS)}
-    return kept | dict(changes)
+    gone = displaced(fields, changes) | set(_COUNTS if recounted else ())
+    merged = {name: value for name, value in fields.items() if name not in gone} | dict(changes)
+    if "tiers" in changes:  # a tier keeps what an earlier one of its name had
+        earlier = {str(tier["name"]): tier for tier in _tier_list(fields.get("tiers"))}
+        merged["tiers"] = [
+            overridden(earlier.get(str(tier["name"]), {}), tier)
+            for tier in _tier_list(changes["tiers"])
+        ]
+    return merged
+
+
+def tier_fields(fields: Mapping[str, Any]) -> tuple[str, list[dict[str, Any]]]:
+    """The first tier's name and the others' own fields, in a network that may lack its sites."""
+    whole = overridden(_preset(fields), fields)
+    name = whole.get("tier_name", Config.model_fields["tier_name"].default)
+    return name, _tier_list(whole.get("tiers"))
+
+
+def _preset(fields: Mapping[str, Any]) -> dict[str, Any]:
+    preset = fields.get("preset", "published")
+    if not isinstance(preset, str) or preset not in PRESETS:
+        raise unknown_name("preset", preset, PRESETS)
+    return dict(PRESETS[preset])
+
+
+@contextmanager
+def _in_tier(name: object) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        cause = explain(error) if isinstance(error, ValidationError) else error
+        raise ValueError(f"in the tier {name!r:.60}: {cause}") from None
+
+
+def _tier_list(tiers: Any) -> list[dict[str, Any]]:
+    tiers = () if tiers is None else tiers
+    listed = isinstance(tiers, Sequence) and not isinstance(tiers, str)
+    if not listed or not all(isinstance(tier, Mapping | Tier) for tier in tiers):
+        raise ValueError(f"tiers must be a list with a dictionary for each, got {tiers!r:.60}")
+    found = [t.model_dump(exclude_unset=True) if isinstance(t, Tier) else dict(t) for t in tiers]
+    for number in (number for number, tier in enumerate(found) if tier.get("name") is None):
+        raise ValueError(f"tiers[{number}] needs a name")
+    return found
+
+
+def _read_tiers(tiers: Any) -> tuple[Tier, ...]:
+    """New objects, since validation fills in what each takes from the top level."""
+    found = []
+    for fields in _tier_list(tiers):
+        with _in_tier(fields["name"]):
+            for name in fields.keys() & Config.model_fields.keys() - Tier.model_fields.keys():
+                raise ValueError(f"{name} holds for the whole network: set it at the top level")
+            found.append(Tier(**plain_fields(Tier, "field", fields)))
+            if found[-1].bs_positions is None:
+                raise ValueError("it needs bs_positions")
+    return tuple(found)
+
+
+def _config_of_tier(config: Config, tier: Tier) -> Config:
+    fields, own = config.model_dump(exclude_unset=True), tier.model_dump(exclude_unset=True)
+    # These belong to the first tier's sites, carrier or path loss, and not to the network.
+    unshared = ["preset", "bs_names", "bs_channels", "user_density"]
+    if own.get("carrier_ghz", config.carrier_ghz) != config.carrier_ghz:
+        unshared += RAIN_FIELDS
+    if own.get("path_loss_model", config.path_loss_model) != config.path_loss_model:
+        unshared += ["shadowing_los_db", "shadowing_nlos_db"]
+    shared = {name: value for name, value in fields.items() if name not in unshared}
+    shared |= {"area_m": config.size_m, "num_users": config.num_users, "tiers": ()}
+    own["tier_name"] = own.pop("name")
+    return Config(**overridden(shared, own))
+
+
+@lru_cache(maxsize=64)
+def _tier_configs(config: Config) -> tuple[Config, ...]:
+    return config.replace(tiers=()), *(_config_of_tier(config, tier) for tier in config.tiers)
 
 
 def make_config(config: Config | None, fields: Mapping[str, Any]) -> Config:

@@ -13,6 +13,8 @@ _FEW_SITES = 1500  # up to here, going through all pairs is quicker than a tree
 
 def site_positions_m(config: Config) -> NDArray[np.float64]:
     """(BSs, 2) coordinates: `bs_positions`, or the hexagonal lattice."""
+    if config.tiers:
+        return np.concatenate([site_positions_m(tier) for tier in config.tier_configs])
     if config.bs_positions is not None:
         return np.array(config.bs_positions)
     row, column = np.divmod(np.arange(config.num_bs), config.grid[0])
@@ -28,7 +30,15 @@ def shortest_vectors_m(config: Config, vectors_m: NDArray[np.float64]) -> NDArra
 
 
 def site_channels(config: Config) -> NDArray[np.int64]:
-    """(BSs,) channels: `bs_channels`, or a colouring that keeps co-channel sites far apart."""
+    """(BSs,) channels: `bs_channels`, or a colouring that keeps co-channel sites far apart.
+
+    Tiers on one carrier share its channels' numbers. Other carriers get further numbers.
+    """
+    if config.tiers:
+        tiers = config.tier_configs
+        carriers = list(dict.fromkeys(tier.carrier_ghz for tier in tiers))
+        pairs = [(carriers.index(t.carrier_ghz), c) for t in tiers for c in site_channels(t)]
+        return np.unique(pairs, axis=0, return_inverse=True)[1].ravel()
     if config.bs_channels is not None:
         return np.array(config.bs_channels, np.int64)
     if config.frequency_reuse >= config.num_bs:

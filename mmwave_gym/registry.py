@@ -1,86 +1,58 @@
 """The environment ids. A change to what a seed or an action yields needs a new version."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import fields, replace
 from functools import partial
 from typing import Any
 
 import gymnasium as gym
-from gymnasium.envs.registration import load_env_creator
 
 from mmwave_gym.support.catalog import Catalog
 from mmwave_gym.support.errors import unknown_name
 from mmwave_gym.support.specs import YieldingSpec
-from mmwave_gym.tasks import Task
+from mmwave_gym.tasks import Task, resolved
 
 STATIC, SEQUENTIAL, MOBILITY = "MmWaveUA-v0", "MmWaveUASequential-v0", "MmWaveUAMobility-v0"
 BLOCKAGE = "MmWaveUABlockage-v0"
 
-_HEURISTICS = ("beam-align", "sinr-1", "sinr-dynamic")
-_CENTRAL = (*_HEURISTICS, "request-all", "random", "greedy", "lp-round", "optimal")
-# An association is hundreds of choices, so its probability ratio leaves the clip range after very
-# few updates. PPO therefore takes one pass over small, fresh rollouts.
-_ONE_PASS = {"n_epochs": 1, "batch_size": 64, "clip_range": 0.4, "learning_rate": 2e-3}
+_HANDOVER, _FADING = "mmwave_gym.parts.handover:Handover", "mmwave_gym.parts.fading:Fading"
+_BLOCKAGE = "mmwave_gym.parts.blockage:Blockage"
+
+
+def _built_in(env_id: str, single: str, batch: str | None = None, **facts: Any) -> Task:
+    left_open: dict[str, Any] = dict.fromkeys(("policies", "pictured", "bounds", "recipe", "ppo"))
+    vector = batch and f"mmwave_gym.envs.{batch}"
+    return Task(env_id, f"mmwave_gym.envs.{single}", vector, family=env_id, **left_open | facts)
+
 
 _BUILT_IN = (
-    Task(
-        STATIC,
-        "mmwave_gym.envs.static:MmWaveUAEnv",
-        "mmwave_gym.envs.vector:MmWaveUAVectorEnv",
-        policies=_CENTRAL,
-        pictured=("sinr-1", "beam-align", "optimal"),
-        bounds=("interference",),
-        recipe={"steps": 60_000},
-        ppo=_ONE_PASS | {"num_envs": 32, "n_steps": 4},
-    ),
-    Task(
-        SEQUENTIAL,
-        "mmwave_gym.envs.sequential:MmWaveUASequentialEnv",
-        decision="link",
-        policies=_HEURISTICS,
-        pictured=("sinr-1", "beam-align"),
-        bounds=("interference",),
-        recipe={"steps": 1_500_000, "width": 64},
-        ppo={
-            "num_envs": 32,
-            "n_steps": 128,
-            "n_epochs": 4,
-            "batch_size": 512,
-            "gamma": 0.995,
-            # A step moves the reward a little, so long advantage estimates are mostly noise.
-            "gae_lambda": 0.4,
-            "ent_coef": 0.015,
-            "learning_rate": 2e-3,
-        },
-    ),
-    Task(
+    _built_in(STATIC, "static:MmWaveUAEnv", "vector:MmWaveUAVectorEnv"),
+    _built_in(SEQUENTIAL, "sequential:MmWaveUASequentialEnv", decision="link"),
+    _built_in(
         MOBILITY,
-        "mmwave_gym.envs.mobility:MmWaveUAMobilityEnv",
-        "mmwave_gym.envs.slotted_vector:MmWaveUAMobilityVectorEnv",
+        "mobility:MmWaveUAMobilityEnv",
+        "slotted_vector:MmWaveUAMobilityVectorEnv",
         slotted=True,
-        policies=(*_CENTRAL, "beam-align-hysteresis"),
-        pictured=("beam-align", "beam-align-hysteresis"),
         episodes=10,
-        bounds=("interference", "episode"),
-        recipe={"steps": 60_000},
-        ppo=_ONE_PASS | {"num_envs": 16, "n_steps": 8, "gamma": 0.5},
+        parts=(_HANDOVER, _FADING),
     ),
-    Task(
+    _built_in(
         BLOCKAGE,
-        "mmwave_gym.envs.blockage:MmWaveUABlockageEnv",
-        "mmwave_gym.envs.slotted_vector:MmWaveUABlockageVectorEnv",
+        "blockage:MmWaveUABlockageEnv",
+        "slotted_vector:MmWaveUABlockageVectorEnv",
         slotted=True,
-        policies=(*_HEURISTICS, "request-all", "a3", "greedy", "lp-round", "belief"),
-        pictured=("beam-align", "belief"),
         episodes=10,
-        bounds=("episode",),
-        recipe={"method": "forecast", "steps": 60_000},
-        ppo=_ONE_PASS | {"num_envs": 16, "n_steps": 8, "gamma": 0.5},
+        parts=(_HANDOVER, _BLOCKAGE, _FADING),
         defaults={"slot_s": 0.1, "episode_slots": 100},
     ),
 )
 TASKS = Catalog("environment", {task.env_id: task for task in _BUILT_IN})
 ENV_IDS = tuple(TASKS.entries)
+# Here, so that a `Config` can check the name.
+MOVEMENTS: Catalog[Any] = Catalog(
+    "mobility_model",
+    dict.fromkeys(("random_waypoint", "gauss_markov"), "mmwave_gym.movement.wandering:Wandering"),
+)
 
 
 def inherited_task(environment: type) -> Task | None:
@@ -92,20 +64,19 @@ def inherited_task(environment: type) -> Task | None:
     return None
 
 
-def resolved(entry_point: str | Callable[..., Any]) -> Callable[..., Any]:
-    return load_env_creator(entry_point) if isinstance(entry_point, str) else entry_point
-
-
 def register_task(env_id: str, environment: type, /, **changes: Any) -> None:
-    """Give a subclass of one of our environments an id, for `gym.make`, `benchmark` and `train`.
+    """Give an id to a task of your own, for `gym.make`, `benchmark` and `train`.
 
     Args:
         env_id: a Gymnasium id, such as "Mine-v0".
-        environment: the class. It takes its base class's arguments, and inherits its `Task`.
-        changes: attributes of that `Task` to replace.
+        environment: one of our environment classes, or a subclass, whose `Task` it inherits. A
+            subclass has neither a native batch nor the episode bound, since they would not run its
+            code.
+        changes: `parts`, subclasses of `Part` that run after the environment's own; `actions`, a
+            subclass of `Actions`; and any other attributes of the `Task` to replace.
 
     Raises:
-        ValueError: if the id is built in, the class is not such a subclass, or a change is unknown.
+        ValueError: if the id is built in, a class is of the wrong kind, or a change is unknown.
     """
     base = inherited_task(environment) if isinstance(environment, type) else None
     if base is None:
@@ -115,20 +86,38 @@ def register_task(env_id: str, environment: type, /, **changes: Any) -> None:
     known = [field.name for field in fields(Task)]
     for name in changes.keys() - known:
         raise unknown_name("Task attribute", name, known)
-    # The base class's native batch would not run the subclass's code.
-    own = {"env_id": env_id, "entry_point": environment, "vector_entry_point": None}
-    task = replace(base, **changes | own)
+    added = _checked_additions(base, changes)
+    ours = any(environment is resolved(task.entry_point) for task in _BUILT_IN)
+    batch = base.vector_entry_point if ours else None
+    own = {"env_id": env_id, "entry_point": environment, "vector_entry_point": batch}
+    task = replace(base, **changes | own | {"parts": (*base.parts, *added)})
     TASKS.add(env_id, task, partial(register_task, env_id, environment, **changes))
     gym.registry.pop(env_id, None)
-    _register(task)
+    # A class learns its task from an argument, unless it is a subclass that needs no telling.
+    _register(task, {"task": env_id} if ours or added or task.actions else {})
+
+
+def _checked_additions(base: Task, changes: dict[str, Any]) -> Sequence[type]:
+    parts, actions = changes.get("parts", ()), changes.get("actions")
+    if not isinstance(parts, list | tuple):
+        raise ValueError(f"parts must be a list of subclasses of Part, got {parts!r:.60}")
+    wanted = [(part, "parts.base:Part") for part in parts]
+    for given, kind in wanted + [(actions, "model.actions:Actions")] * (actions is not None):
+        if not (isinstance(given, type) and issubclass(given, resolved(f"mmwave_gym.{kind}"))):
+            raise ValueError(f"expected a subclass of {kind.split(':')[1]}, got {given!r:.60}")
+        if base.decision != "association":
+            raise ValueError(
+                f"{base.env_id} scores one link at a time: it takes no parts or actions"
+            )
+    return parts
 
 
 def register_environments() -> None:
     for task in _BUILT_IN:
-        _register(task)
+        _register(task, {})
 
 
-def _register(task: Task) -> None:
-    gym.register(task.env_id, task.entry_point, vector_entry_point=task.vector_entry_point)
-    if task.slotted and task.vector_entry_point:
-        gym.registry[task.env_id] = YieldingSpec.of(gym.registry[task.env_id])
+def _register(task: Task, arguments: dict[str, str]) -> None:
+    batch = task.vector_entry_point
+    gym.register(task.env_id, task.entry_point, vector_entry_point=batch, kwargs=arguments)
+    gym.registry[task.env_id] = YieldingSpec.of(gym.registry[task.env_id])

@@ -4,6 +4,7 @@ import logging
 import math
 import time
 from collections.abc import Sequence
+from itertools import cycle
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,10 +19,11 @@ from numpy.typing import NDArray
 from mmwave_gym.config import Config
 from mmwave_gym.layout import shortest_vectors_m, site_positions_m
 from mmwave_gym.maps.drawing import bent_legend, draw_bent, draw_streets, street_legend
-from mmwave_gym.model.blockage import ReportedDrop
 from mmwave_gym.model.drop import Drop
 from mmwave_gym.model.outcome import SATISFIED, Outcome
-from mmwave_gym.support.palette import BLACK, BLUE, ORANGE, SKY, VERMILION
+from mmwave_gym.parts.fading import Fading
+from mmwave_gym.physics import Physics
+from mmwave_gym.support.palette import BLACK, BLUE, GREEN, ORANGE, PURPLE, SKY, VERMILION
 from mmwave_gym.typing import Floats
 
 # Pixels. A fixed layout keeps the frames of a video from jittering.
@@ -37,7 +39,13 @@ _USERS: dict[str, dict[str, Any]] = {
     "disconnected": {"marker": "x", "color": VERMILION, "markersize": 5},
     "user": {"marker": "o", "color": "dimgrey", "markersize": 3.5},
 }
-_SITE: dict[str, Any] = {"marker": "^", "color": BLACK, "markersize": 7}
+# For each tier in turn: its sites, and the colour of its links and beams.
+_SITES: list[dict[str, Any]] = [
+    {"marker": "^", "color": BLACK, "markersize": 7},
+    {"marker": "D", "color": GREEN, "markersize": 8, "markeredgecolor": BLACK},
+    {"marker": "P", "color": PURPLE, "markersize": 9, "markeredgecolor": BLACK},
+    {"marker": "*", "color": "saddlebrown", "markersize": 11, "markeredgecolor": BLACK},
+]
 _BEAM: dict[str, Any] = {"facecolor": SKY, "alpha": 0.55, "linewidth": 0}
 _BLOCKER: dict[str, Any] = {"facecolor": "lightgrey", "edgecolor": "darkgrey", "linewidth": 0.5}
 _LINKS: dict[str, dict[str, Any]] = {
@@ -57,7 +65,7 @@ class Panel(NamedTuple):
 
 def draw_panels(panels: Sequence[Panel], figure: Figure | None = None) -> Figure:
     """Draw associations side by side, over one legend. The size depends on the network alone."""
-    config, reported = panels[0].drop.config, isinstance(panels[0].drop, ReportedDrop)
+    config, reported = panels[0].drop.config, panels[0].drop.batch.reported
     columns = 2 if len(panels) == 4 else min(len(panels), _PANELS_PER_ROW)
     rows = math.ceil(len(panels) / columns)
     aspect = min(max(config.size_m[1] / config.size_m[0], 0.4), 1.4)
@@ -103,7 +111,7 @@ def wrapped(config: Config, shapes_m: Floats) -> Floats:
 def _draw_panel(axes: Axes, panel: Panel) -> None:
     title, drop, outcome = panel
     config, present = drop.config, drop.present > 0
-    sites_m, users_m = site_positions_m(config), drop.user_positions
+    users_m = drop.user_positions
     axes.add_collection(
         PolyCollection(list(wrapped(config, _corners_m(drop.blockers))), **_BLOCKER)
     )
@@ -120,13 +128,16 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
             f"\n{metrics['capacity_mbps']:.0f} Mbps per user, "
             f"satisfaction {metrics['satisfaction']:.2f}"
         )
-    if isinstance(drop, ReportedDrop):
+    if drop.batch.reported:
         _draw_blockage(axes, drop, outcome)
     for label, members in groups.items():
         axes.plot(*users_m[members].T, linestyle="", clip_on=False, **_USERS[label])
-    axes.plot(*sites_m.T, linestyle="", clip_on=False, **_SITE)
-    if config.bs_names and config.num_bs <= _MAX_NAMED_SITES:
-        for name, (x_m, y_m) in zip(config.bs_names, sites_m, strict=True):
+    # The first tier comes last, since its marks are the smallest and a mast may carry several.
+    for tier, style in list(zip(config.tier_configs, cycle(_SITES)))[::-1]:
+        sites_m = site_positions_m(tier)
+        axes.plot(*sites_m.T, linestyle="", clip_on=False, **style)
+        names = tier.bs_names if config.num_bs <= _MAX_NAMED_SITES else None
+        for name, (x_m, y_m) in zip(names or (), sites_m, strict=False):
             where: dict[str, Any] = {
                 "xytext": (0, 6),
                 "textcoords": "offset points",
@@ -143,19 +154,31 @@ def _draw_association(axes: Axes, drop: Drop, outcome: Outcome) -> None:
     config, sites_m = drop.config, site_positions_m(drop.config)
     user, bs = np.nonzero(outcome.shares)
     beams = np.unique([bs, drop.observation()["bs_beam"][user, bs]], axis=1)
-    angles = np.radians((beams[1, :, None] + np.linspace(-0.5, 0.5, 9)) * config.bs_beamwidth_deg)
+    physics = Physics.of(config)
+    widths_deg = physics.bs_beamwidth_deg[beams[0], None]
+    angles = np.radians((beams[1, :, None] + np.linspace(-0.5, 0.5, 9)) * widths_deg)
     reach_m = 0.25 * math.sqrt(math.prod(config.size_m) / config.num_bs)
     arcs_m = reach_m * np.stack([np.cos(angles), np.sin(angles)], axis=-1)
     wedges_m = np.insert(arcs_m, 0, 0, axis=1) + sites_m[beams[0], None]
-    axes.add_collection(PolyCollection(list(wrapped(config, wedges_m)), **_BEAM))
+    for tier in range(len(physics.tier_names)):
+        own = _BEAM | ({"facecolor": _colour(tier), "alpha": 0.2} if tier else {})
+        shapes_m = wrapped(config, wedges_m[physics.tier[beams[0]] == tier])
+        axes.add_collection(PolyCollection(list(shapes_m), **own))
 
     segments_m = _segments_m(drop, user, bs)
     carrying = outcome.link_rate_mbps[user, bs] > 0
     straight = np.ones_like(carrying)
     if config.channel_map is not None:
         straight = ~draw_bent(axes, config.channel_map, segments_m, bs, carrying, reach_m)
-    groups = straight & carrying, straight & ~carrying
-    for style, members in zip(_LINKS.values(), groups, strict=True):
+    usual, idle = _LINKS.values()
+    groups = [
+        (
+            usual | ({"color": _colour(n)} if n else {}),
+            straight & carrying & (physics.tier[bs] == n),
+        )
+        for n in range(len(physics.tier_names))
+    ]
+    for style, members in (*groups, (idle, straight & ~carrying)):
         lines, widths = [], []
         for segment_m, share in zip(
             segments_m[members], outcome.shares[user, bs][members], strict=True
@@ -166,7 +189,11 @@ def _draw_association(axes: Axes, drop: Drop, outcome: Outcome) -> None:
         axes.add_collection(LineCollection(lines, linewidths=widths or 1, **style))
 
 
-def _draw_blockage(axes: Axes, drop: ReportedDrop, outcome: Outcome | None) -> None:
+def _colour(tier: int) -> str:
+    return _SITES[tier % len(_SITES)]["color"]
+
+
+def _draw_blockage(axes: Axes, drop: Any, outcome: Outcome | None) -> None:
     """Blockers on links that have time, and old reports that are wrong about being usable."""
     wrong = drop.observation()["action_mask"] != drop.usable
     layers = [(wrong & (drop.age_slots > 1), _STALE)]
@@ -192,12 +219,19 @@ def _corners_m(blockers: Floats) -> Floats:
 
 def _legend(config: Config, associated: bool, reported: bool) -> list[Any]:
     *states, waiting = _USERS
-    handles: list[Any] = [Line2D([], [], linestyle="", label="base station", **_SITE)]
+    # Users' names stay text: matplotlib reads $...$ as mathematics, and hides a label with _.
+    names = [f"BS of {name}".replace("$", r"\$") for name in Physics.of(config).tier_names]
+    labels = names if config.tiers else ["base station"]
+    handles: list[Any] = [
+        Line2D([], [], linestyle="", label=label, **style)
+        for label, style in zip(labels, cycle(_SITES))
+    ]
     for label in states if associated else [waiting]:
         handles.append(Line2D([], [], linestyle="", label=label, **_USERS[label]))
     if associated:
         handles.append(Patch(label="active beam", **_BEAM))
-        links = list(_LINKS)[: 2 if config.blocker_fraction or config.rain_mm_h or reported else 1]
+        impaired = config.blocker_fraction or config.rain_mm_h or Fading.applies(config)
+        links = list(_LINKS)[: 2 if impaired or reported else 1]
         handles += [Line2D([], [], linewidth=1, label=label, **_LINKS[label]) for label in links]
     if config.channel_map is not None:
         handles += bent_legend() * associated + street_legend(config.channel_map)

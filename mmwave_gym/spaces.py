@@ -9,7 +9,7 @@ from gymnasium.spaces import Box, Dict, Space
 from numpy.typing import NDArray
 
 from mmwave_gym.config import Config
-from mmwave_gym.kernels.records import DB_RANGE
+from mmwave_gym.kernels.drops import DB_RANGE
 
 Observation = dict[str, NDArray[Any]]
 
@@ -26,7 +26,7 @@ class ObservationSpace(Dict):
 
 def observation_space(config: Config, **more: Box) -> Space[Any]:
     links, users = config.shape, (config.max_users,)
-    half_beam_deg = config.bs_beamwidth_deg / 2
+    half_beam_deg = max(tier.bs_beamwidth_deg for tier in (config, *config.tiers)) / 2
     space = ObservationSpace(
         {
             "sinr_db": Box(*DB_RANGE, links, np.float32),

@@ -4,11 +4,18 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
+import gymnasium as gym
 import numpy as np
+from gymnasium.envs.registration import load_env_creator
 
 if TYPE_CHECKING:
     from mmwave_gym.config import Config
     from mmwave_gym.model.drop import Drop
+
+
+def resolved(entry_point: str | Callable[..., Any]) -> Any:
+    """What "module:name" stands for, or the thing itself."""
+    return load_env_creator(entry_point) if isinstance(entry_point, str) else entry_point
 
 
 @dataclass(frozen=True)
@@ -28,6 +35,10 @@ class Task:
         recipe: defaults for the fields of a training `Recipe`.
         ppo: `num_envs`, and any keywords for Stable-Baselines3's PPO.
         defaults: for the fields of `Config` that the user has not set.
+        parts: the classes of its parts, or "module:Class", in the order in which their hooks run.
+        actions: the class of its action, in place of the continuous mode.
+        family: the built-in id that it descends from. `policies`, `pictured`, `bounds`, `recipe`
+            and `ppo` are None where the package that reads them has its own for this id.
     """
 
     env_id: str
@@ -35,13 +46,31 @@ class Task:
     vector_entry_point: str | None = None
     decision: Literal["association", "link", "user"] = "association"
     slotted: bool = False
-    policies: Sequence[str] = ()
-    pictured: Sequence[str] = ()
+    policies: Sequence[str] | None = ()
+    pictured: Sequence[str] | None = ()
     episodes: int = 200
-    bounds: Sequence[str] = ()
-    recipe: Mapping[str, Any] = field(default_factory=dict)
-    ppo: Mapping[str, Any] = field(default_factory=dict)
+    bounds: Sequence[str] | None = ()
+    recipe: Mapping[str, Any] | None = field(default_factory=dict)
+    ppo: Mapping[str, Any] | None = field(default_factory=dict)
     defaults: Mapping[str, Any] = field(default_factory=dict)
+    parts: Sequence[Any] = ()
+    actions: Any = None
+    family: str = ""
+
+    def make(self, **arguments: Any) -> Any:
+        """An environment of this id, with none of Gymnasium's wrappers."""
+        return resolved(self.entry_point)(**gym.spec(self.env_id).kwargs | arguments)
+
+    def make_batch(self, num_envs: int, **arguments: Any) -> Any:
+        """Its native batch.
+
+        Raises:
+            ValueError: if it has none.
+        """
+        if self.vector_entry_point is None:
+            raise ValueError(f"{self.env_id} has no native batch")
+        creator = resolved(self.vector_entry_point)
+        return creator(num_envs, **gym.spec(self.env_id).kwargs | arguments)
 
     def configure(self, config: "Config") -> "Config":
         """The configuration that an environment of this id makes of `config`.
@@ -64,10 +93,10 @@ class Task:
     def drops(self, env: Any) -> Iterator["Drop"]:
         """Step a freshly reset `env` through its drops as bounds see them, whatever is played."""
         inner = env.unwrapped
-        yield inner.drop._to_bound()
+        yield inner.drop.revealed()
         for _ in range(self.slots(inner.config) - 1):
-            inner.step(np.zeros(inner.actions.shape))
-            yield inner.drop._to_bound()
+            inner.step(inner.actions.from_weights(np.zeros(inner.config.shape, np.float32)))
+            yield inner.drop.revealed()
 
     def per_drop(
         self, steps: Sequence[Mapping[str, Any]], summed: Sequence[str]

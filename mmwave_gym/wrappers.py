@@ -7,6 +7,7 @@ import numpy as np
 from gymnasium.spaces import Box, Dict
 from gymnasium.spaces.utils import flatdim
 
+from mmwave_gym.physics import Physics
 from mmwave_gym.spaces import Observation
 from mmwave_gym.typing import Floats32
 
@@ -19,7 +20,7 @@ class ScaledObservation(gym.ObservationWrapper, gym.utils.RecordConstructorArgs)
     """Scale a Dict observation to [-1, 1] and flatten it, in key order, for plain MLPs.
 
     Decibels are divided by 60, and `last_rate_mbps` by 20 times the bandwidth; both are clipped.
-    Every other array is divided by its upper bound.
+    Every other array is divided by its largest bound.
 
     Raises:
         ValueError: if the observation is not a Dict.
@@ -37,11 +38,15 @@ class ScaledObservation(gym.ObservationWrapper, gym.utils.RecordConstructorArgs)
             raise ValueError(f"ScaledObservation needs a Dict observation, got {space}")
         boxes: dict[str, Any] = space.spaces
         self._scales: dict[str, float] = {
-            key: DB_SCALE if key.endswith("_db") else float(box.high.max())
+            key: DB_SCALE
+            if key.endswith("_db")
+            else max(float(box.high.max()), -float(box.low.min()))
             for key, box in sorted(boxes.items())
         }
+        for key in (key for key, scale in self._scales.items() if not 0 < scale < np.inf):
+            raise ValueError(f"ScaledObservation needs a finite range for {key!r}")
         if "last_rate_mbps" in boxes:
-            bandwidth_mhz = env.get_wrapper_attr("config").bandwidth_mhz
+            bandwidth_mhz = float(Physics.of(env.get_wrapper_attr("config")).bandwidth_mhz.max())
             self._scales["last_rate_mbps"] = _RATE_SCALE_BIT_PER_HZ * bandwidth_mhz
         self.observation_space = Box(-1, 1, (flatdim(space),), np.float32)
 

@@ -7,10 +7,16 @@ os.environ["MPLBACKEND"] = "agg"
 
 from types import SimpleNamespace
 
+import gymnasium as gym
 import pytest
 from hypothesis import HealthCheck, settings
 
+from mmwave_baselines.bounds.registry import BOUNDS
 from mmwave_bench.cli import main
+from mmwave_gym.channels.registry import CHANNELS
+from mmwave_gym.model.rewards import REWARDS
+from mmwave_gym.registry import MOVEMENTS, TASKS
+from mmwave_gym.support import catalog
 
 settings.register_profile(
     "seeded",
@@ -27,6 +33,19 @@ def _own_folders(tmp_path, monkeypatch):
     monkeypatch.setenv("MMWAVE_GYM_CACHE", str(tmp_path / "cache"))
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))  # a policy file adds its folder
+
+
+@pytest.fixture
+def forget_additions(monkeypatch):
+    from mmwave_agents.graph.registry import NETWORKS
+
+    for table in (TASKS, CHANNELS, MOVEMENTS, REWARDS, BOUNDS, NETWORKS):
+        monkeypatch.setattr(table, "entries", dict(table.entries))
+    monkeypatch.setattr(catalog, "_ADDITIONS", {})
+    known = set(gym.registry)
+    yield
+    for env_id in gym.registry.keys() - known:
+        del gym.registry[env_id]
 
 
 @pytest.fixture

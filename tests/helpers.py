@@ -1,3 +1,4 @@
+import runpy
 import subprocess
 import sys
 import time
@@ -15,6 +16,10 @@ SEEDS = st.integers(0, 10**6)
 
 def make(env_id=STATIC, **arguments):
     return gym.make(env_id, **arguments).unwrapped
+
+
+def example(name):
+    return runpy.run_path(ROOT / f"examples/{name}.py")
 
 
 def assert_same(first, second):
@@ -67,6 +72,57 @@ def networks(**fixed):
         "overhead_per_connection": [0, 0.3],
     } | {name: [value] for name, value in fixed.items()}
     return st.fixed_dictionaries({name: st.sampled_from(c) for name, c in choices.items()})
+
+
+@st.composite
+def tiered_networks(draw):
+    """Real radios, with up to two further tiers, of which one may share the first's carrier."""
+
+    def one(**choices):
+        return {name: draw(st.sampled_from(values)) for name, values in choices.items()}
+
+    def at_bs():
+        return one(
+            bs_beamwidth_deg=[15, 120, 360],
+            bs_gain_dbi=[None, 8, 24],
+            max_active_beams=[1, 2, 8],
+            min_snr_db=[0, -4.3, 9],
+            beam_power_dbm=[10, 30],
+            max_efficiency=[None, 2, 7.4],
+            overhead=[0, 0.25],
+            frequency_reuse=[1, 7],
+            path_loss_model=["umi", "uma"],
+        )
+
+    def of_carrier():
+        return one(
+            bandwidth_mhz=[20, 200],
+            noise_figure_db=[7, 13],
+            user_beamwidth_deg=[30, 90, 360],
+            user_gain_dbi=[0, 11],
+            user_half_power_deg=[None, 10, 90],
+            side_lobe_db=[5, 20],
+        )
+
+    rng = np.random.default_rng(draw(SEEDS))
+    tiers = []
+    for number in range(draw(st.integers(0, 2))):
+        sites = {
+            "name": f"tier {number}",
+            "bs_positions": rng.random((rng.integers(1, 4), 2)) * 170,
+        }
+        apart = {"carrier_ghz": 3.5 + number} | of_carrier() if draw(st.booleans()) else {}
+        tiers.append(sites | at_bs() | apart)
+    network = one(
+        grid=[(1, 1), (2, 2)],
+        num_users=[1, 6, 20],
+        torus=[True, False],
+        max_connections=[None, 1, 2],
+        min_rate_mbps=[100, 900],
+        overhead_per_connection=[0, 0.2],
+        interference=[True, True, False],
+    )
+    return network | at_bs() | of_carrier() | {"tiers": tiers}
 
 
 def tiny(seed, **fields):

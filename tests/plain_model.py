@@ -31,34 +31,88 @@ def los_loss_db(config, ground_m):
     return 32.4 + 21 * np.log10(range_m) + 20 * np.log10(config.carrier_ghz)
 
 
+def uma_db(carrier_ghz, bs_height_m, ground_m):
+    """The LOS and the NLOS loss of a user at 1.5 m, before shadowing."""
+    range_m, f_db = np.hypot(ground_m, bs_height_m - 1.5), 20 * np.log10(carrier_ghz)
+    break_m = 4 * (bs_height_m - 1) * 0.5 * carrier_ghz * 1e9 / 299_792_458
+    far = 28 + 40 * np.log10(range_m) + f_db - 9 * np.log10(break_m**2 + (bs_height_m - 1.5) ** 2)
+    los = np.where(ground_m <= break_m, 28 + 22 * np.log10(range_m) + f_db, far)
+    return los, np.maximum(los, 13.54 + 39.08 * np.log10(range_m) + f_db)
+
+
+def tiers_by_bs(config):
+    first = config.num_bs - sum(len(tier.bs_positions) for tier in config.tiers)
+    return [config] * first + [tier for tier in config.tiers for _ in tier.bs_positions]
+
+
+def by_bs(config, field):
+    return np.array([getattr(tier, field) for tier in tiers_by_bs(config)])
+
+
+def pattern_db(tier, end, offset_deg):
+    names = ("beamwidth_deg", "gain_dbi", "half_power_deg")
+    width, peak, half_power = (getattr(tier, f"{end}_{name}") for name in names)
+    if peak is None:
+        return gain_db(width, offset_deg)
+    if width == 360 and half_power is None:
+        return peak + 0 * offset_deg
+    inside = np.minimum(12 * (offset_deg / (half_power or width)) ** 2, tier.side_lobe_db)
+    return peak - np.where(abs(offset_deg) <= width / 2, inside, tier.side_lobe_db)
+
+
+def gains_db(config, end, offsets_deg):
+    """The last axis runs over the BSs."""
+    each = enumerate(tiers_by_bs(config))
+    return np.stack([pattern_db(tier, end, offsets_deg[..., j]) for j, tier in each], axis=-1)
+
+
+def noise_dbm(tier):
+    if tier.noise_figure_db is None:
+        return tier.noise_dbm
+    return -174 + 10 * np.log10(tier.bandwidth_mhz * 1e6) + tier.noise_figure_db
+
+
+def rivals_of(config):
+    """(BSs, BSs) whether two are on one channel of one carrier."""
+    channels = np.concatenate([site_channels(tier) for tier in config.tier_configs])
+    carriers = by_bs(config, "carrier_ghz")
+    same = (channels[:, None] == channels) & (carriers[:, None] == carriers)
+    return same & ~np.eye(config.num_bs, dtype=bool)
+
+
 class PlainDrop:
     def __init__(self, config, positions_m, path_loss_db):
         self.config = config
         x, y = np.moveaxis(vectors_m(config, positions_m), -1, 0)
         outward, back = np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(-y, -x))
-        bs_width, user_width = config.bs_beamwidth_deg, config.user_beamwidth_deg
-        self.bs_beam = np.round(outward / bs_width).astype(int) % round(360 / bs_width)
-        self.user_beam = np.round(back / user_width).astype(int) % round(360 / user_width)
+        bs_width, user_width = (by_bs(config, f"{end}_beamwidth_deg") for end in ("bs", "user"))
+        self.bs_beam = (np.round(outward / bs_width) % np.round(360 / bs_width)).astype(int)
+        pointing = (np.round(back / user_width) % np.round(360 / user_width)).astype(int)
+        # Each carrier's user beams are numbered after those of the carriers before it.
+        carriers = by_bs(config, "carrier_ghz")
+        beams = dict(zip(carriers, np.round(360 / user_width).astype(int), strict=True))
+        first = dict(zip(beams, np.cumsum([0, *beams.values()]), strict=False))
+        self.user_beam = pointing + [first[carrier] for carrier in carriers]
         self.misalignment_deg = signed_deg(outward - self.bs_beam * bs_width)
-        arriving_db = config.beam_power_dbm + gain_db(bs_width, self.misalignment_deg)
-        arriving_db = arriving_db - path_loss_db - config.noise_dbm
+        arriving_db = by_bs(config, "beam_power_dbm") + gains_db(
+            config, "bs", self.misalignment_deg
+        )
+        arriving_db = arriving_db - path_loss_db - [noise_dbm(t) for t in tiers_by_bs(config)]
         # [i, j, k]: the power of BS k at user i, through the beam that i points at j.
-        offsets = signed_deg(back[:, None, :] - self.user_beam[:, :, None] * user_width)
-        self.power = 10 ** ((arriving_db[:, None, :] + gain_db(user_width, offsets)) / 10)
-        self.leak = 10 ** ((arriving_db + gain_db(user_width, 360)) / 10)
+        offsets = signed_deg(back[:, None, :] - (pointing * user_width)[:, :, None])
+        self.power = 10 ** ((arriving_db[:, None, :] + gains_db(config, "user", offsets)) / 10)
+        self.leak = 10 ** ((arriving_db + gains_db(config, "user", 360 + 0 * back)) / 10)
         self.snr = np.einsum("ijj->ij", self.power)
         self.snr_db = 10 * np.log10(self.snr)
         self.sinr_db = 10 * np.log10(self.sinr(np.ones_like(self.snr)))
-        self.action_mask = self.snr_db >= config.min_snr_db
+        self.action_mask = self.snr_db >= by_bs(config, "min_snr_db")
 
     def sinr(self, beam_on):
-        channels = site_channels(self.config)
-        rivals = (channels[:, None] == channels) & ~np.eye(len(channels), dtype=bool)
-        disturbance = np.einsum("ijk,jk,ik->ij", self.power, rivals, beam_on)
+        disturbance = np.einsum("ijk,jk,ik->ij", self.power, rivals_of(self.config), beam_on)
         return self.snr / (1 + disturbance * self.config.interference)
 
     def shares(self, weights):
-        config, links = self.config, []
+        config, links, most = self.config, [], by_bs(self.config, "max_active_beams")
         requests = zip(*np.nonzero((weights > 0) & self.action_mask), strict=True)
         for i, j in sorted(requests, key=lambda link: (-np.float32(self.sinr_db[link]), link)):
             own = [self.user_beam[link] for link in links if link[0] == i]
@@ -66,7 +120,7 @@ class PlainDrop:
             if (
                 len(own) != config.max_connections
                 and self.user_beam[i, j] not in own
-                and len(active | {self.bs_beam[i, j]}) <= config.max_active_beams
+                and len(active | {self.bs_beam[i, j]}) <= most[j]
             ):
                 links.append((i, j))
         granted = np.zeros(weights.shape)
@@ -79,15 +133,20 @@ class PlainDrop:
         config, admitted = self.config, shares > 0
         same_beam = self.bs_beam[:, None, :] == self.bs_beam[None, :, :]
         sinr = self.sinr((same_beam & admitted).any(axis=1))
-        pairs = 360 / config.bs_beamwidth_deg * 360 / config.user_beamwidth_deg
-        overhead = config.overhead + config.overhead_per_beam_pair * pairs
-        overhead += config.overhead_per_connection * (admitted.sum(axis=1, keepdims=True) - 1)
-        link_rates = shares * config.bandwidth_mhz * np.log2(1 + sinr) * self.action_mask
+        pairs = 360 / by_bs(config, "bs_beamwidth_deg") * 360 / by_bs(config, "user_beamwidth_deg")
+        overhead = by_bs(config, "overhead") + by_bs(config, "overhead_per_beam_pair") * pairs
+        further = admitted.sum(axis=1, keepdims=True) - 1
+        overhead = overhead + config.overhead_per_connection * further
+        bits = np.minimum(
+            np.log2(1 + sinr), [t.max_efficiency or np.inf for t in tiers_by_bs(config)]
+        )
+        link_rates = shares * by_bs(config, "bandwidth_mhz") * bits * self.action_mask
         link_rates *= np.maximum(0, 1 - overhead) * airtime
         self.user_rate_mbps = rates = link_rates.sum(axis=1)
         satisfaction = np.minimum(1, rates / config.min_rate_mbps)
-        beams = len({(j, self.bs_beam[i, j]) for i, j in zip(*np.nonzero(admitted), strict=True)})
-        power_w = beams * 10 ** (config.beam_power_dbm / 10) / 1000
+        active = {(j, self.bs_beam[i, j]) for i, j in zip(*np.nonzero(admitted), strict=True)}
+        beam_w = 10 ** (by_bs(config, "beam_power_dbm") / 10) / 1000
+        beams, power_w = len(active), sum(beam_w[j] for j, _ in active)
         return {
             "objective_mbps": rates.sum() - config.penalty_mbps * (1 - satisfaction).sum(),
             "capacity_mbps": rates.mean(),
@@ -119,8 +178,7 @@ class PlainBlockage:
         self.lobe[links], self.age[links] = self.drop.user_beam[links], 0
 
     def observation(self):
-        config, channels = self.config, site_channels(self.config)
-        rivals = (channels[:, None] == channels) & ~np.eye(len(channels), dtype=bool)
+        config, rivals = self.config, rivals_of(self.config)
         same_lobe = self.lobe[:, :, None] == self.lobe[:, None, :]
         arriving = np.where(same_lobe, self.main[:, None], self.side[:, None])
         noise = 1 + (arriving * rivals).sum(axis=2) * config.interference
@@ -129,7 +187,7 @@ class PlainBlockage:
         return {
             "snr_db": snr_db,
             "sinr_db": np.maximum(snr_db - 10 * np.log10(noise), -100),
-            "action_mask": snr_db >= config.min_snr_db,
+            "action_mask": snr_db >= by_bs(config, "min_snr_db"),
             "misalignment_deg": self.drop.misalignment_deg,
             "bs_beam": self.drop.bs_beam,
             "user_beam": self.drop.user_beam,
@@ -142,8 +200,9 @@ class PlainBlockage:
     def step(self, weights, error_db, following):
         config, seen, known = self.config, self.observation(), copy.copy(self.drop)
         doubt_db = config.blockage_loss_db * (config.pedestrian_density_m2 > 0)
+        doubt_db *= (by_bs(config, "carrier_ghz") > 6) | (not config.tiers)
         doubt_db += 2 * config.measurement_error_db
-        known.action_mask = seen["snr_db"] + doubt_db >= config.min_snr_db
+        known.action_mask = seen["snr_db"] + doubt_db >= by_bs(config, "min_snr_db")
         known.sinr_db = seen["sinr_db"]
         shares = known.shares(weights)
         metrics = self.drop.metrics(shares, weights, seen["airtime"])

@@ -1,7 +1,6 @@
 """The four examples that add to the package from outside it."""
 
 import json
-import runpy
 import zipfile
 
 import gymnasium as gym
@@ -12,7 +11,7 @@ from hypothesis import given, settings
 from stable_baselines3 import PPO
 
 import mmwave_gym
-from helpers import ROOT, SEEDS, assert_same, make, networks
+from helpers import SEEDS, assert_same, example, make, networks
 from mmwave_agents import (
     GraphPolicy,
     MmWaveVecEnv,
@@ -24,28 +23,15 @@ from mmwave_agents import (
 )
 from mmwave_agents.graph.registry import NETWORKS
 from mmwave_baselines import RelativeReward, make_policy, register_bound, upper_bound
-from mmwave_baselines.bounds.registry import BOUNDS
 from mmwave_bench import benchmark
 from mmwave_gym import Channel, Config, Paths, register_channel, register_task
-from mmwave_gym.channels.registry import CHANNELS
-from mmwave_gym.registry import BLOCKAGE, ENV_IDS, MOBILITY, STATIC, TASKS
-from mmwave_gym.support import catalog
+from mmwave_gym.registry import BLOCKAGE, ENV_IDS, MOBILITY, STATIC
 from plain_model import PlainDrop, vectors_m
 
 FREE = {"channel_model": "free-space", "preset": "small"}
 
 
-@pytest.fixture(autouse=True)
-def _forget_additions(monkeypatch):
-    for table in (TASKS, CHANNELS, BOUNDS, NETWORKS):
-        monkeypatch.setattr(table, "entries", dict(table.entries))
-    monkeypatch.setattr(catalog, "_ADDITIONS", {})
-    yield
-    gym.registry.pop("CoarseReports-v0", None)
-
-
-def example(name):
-    return runpy.run_path(ROOT / f"examples/{name}.py")
+pytestmark = pytest.mark.usefixtures("forget_additions")
 
 
 @pytest.mark.parametrize("observed", [False, True])

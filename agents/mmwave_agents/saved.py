@@ -26,8 +26,10 @@ from mmwave_agents.graph.registry import (
     build_network,
 )
 from mmwave_agents.policy import GraphPolicy
-from mmwave_baselines.policy import Policy, Predictor, config_of, task_of
+from mmwave_baselines.policy import Policy, Predictor
+from mmwave_gym.envs.access import config_of, features_of, task_of
 from mmwave_gym.envs.sequential import bs_features, observation_box
+from mmwave_gym.features import Scope
 from mmwave_gym.registry import TASKS
 from mmwave_gym.spaces import Observation
 from mmwave_gym.tasks import Task
@@ -57,6 +59,13 @@ class Architecture(BaseModel):
     def suits(self, task: Task) -> bool:
         decision = "link" if self.kind == SEQUENTIAL_MLP else "association"
         return task.decision == decision and (self.kind not in FORECASTERS or has_reports(task))
+
+    @property
+    def scope(self) -> Scope:
+        """What an agent of this kind models."""
+        if self.kind in FORECASTERS:
+            return Scope(("UMa", "rate cap", "handover", "blockage"), refuses=("tiers",))
+        return Scope() if self.kind == SEQUENTIAL_MLP else Scope(("rate cap", "tiers", "handover"))
 
     def build(self) -> nn.Module:
         if self.kind in FORECASTERS:
@@ -148,6 +157,14 @@ def agent_path(source: str | Path) -> Path:
     return path / AGENT_FILE if path.is_dir() else path
 
 
+def read_agent(path: Path) -> tuple[Architecture, Arrays]:
+    header, arrays = read_archive(path, "agent")
+    try:
+        return Architecture.model_validate(header.get("architecture")), arrays
+    except ValidationError as error:
+        raise ValueError(f"{path} is damaged: its header has no valid architecture") from error
+
+
 def load_agent(source: str | Path, env: Any) -> Predictor:
     """A policy for `env` from a shipped agent's name, an agent file, or a training run's folder.
 
@@ -168,11 +185,7 @@ def load_agent(source: str | Path, env: Any) -> Predictor:
         (15, 4)
     """
     path = agent_path(source)
-    header, arrays = read_archive(path, "agent")
-    try:
-        architecture = Architecture.model_validate(header.get("architecture"))
-    except ValidationError as error:
-        raise ValueError(f"{path} is damaged: its header has no valid architecture") from error
+    architecture, arrays = read_agent(path)
     if architecture.kind not in (SEQUENTIAL_MLP, *DISTRIBUTED, *FORECASTERS, *NETWORKS.entries):
         raise ValueError(
             f"{path} uses the network {architecture.kind!r:.60}: call register_network with its "
@@ -181,6 +194,7 @@ def load_agent(source: str | Path, env: Any) -> Predictor:
     if not architecture.suits(task_of(env)):
         homes = [t.env_id for t in TASKS.entries.values() if architecture.suits(t)]
         raise ValueError(f"the agent {str(source)!r} runs on {' and '.join(homes)} only")
+    architecture.scope.check(f"the agent {str(source)!r}", features_of(env))
     sites = config_of(env).num_bs
     if architecture.num_bs not in (None, sites):
         raise ValueError(f"{path} is for {architecture.num_bs} BSs, and this network has {sites}")

@@ -14,7 +14,7 @@ from mmwave_agents.held_out import warn_if_on_test_streets
 from mmwave_baselines.bounds.solvers import Options
 from mmwave_baselines.wrappers import BatchBaseline, baseline_policy
 from mmwave_gym.config import Config
-from mmwave_gym.registry import STATIC, TASKS, resolved
+from mmwave_gym.registry import STATIC, TASKS
 from mmwave_gym.spaces import Observation, each_drop
 
 # `interference` is both, and stays the network's.
@@ -58,13 +58,13 @@ class MmWaveVecEnv(VecEnv):
         baseline: str | None = None,
         **arguments: Any,
     ) -> None:
-        entry_point = TASKS.find(env_id).vector_entry_point
-        if entry_point is None:
+        task = TASKS.find(env_id)
+        if task.vector_entry_point is None:
             raise ValueError(f"{env_id} has no native batch: use Stable-Baselines3's make_vec_env")
         parameters = {name: arguments.pop(name) for name in _SOLVER_OPTIONS if name in arguments}
         if parameters and baseline is None:
             raise ValueError(f'{", ".join(parameters)}: needs a baseline, such as baseline="bound"')
-        self._envs = envs = resolved(entry_point)(
+        self._envs = envs = task.make_batch(
             num_envs, autoreset_mode=AutoresetMode.DISABLED, **arguments
         )
         self.config = envs.config

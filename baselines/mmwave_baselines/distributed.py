@@ -59,7 +59,14 @@ class LocalPolicy(_Requesting):
         return self._requests(observations)
 
 
-class Requests(NamedTuple):
+class _Arrays(NamedTuple):
+    sinr_db: NDArray[np.float32]
+    beam: NDArray[np.int32]
+    min_rate_mbps: NDArray[np.float32]
+    message: Floats
+
+
+class Requests(_Arrays):
     """What reaches one BS: the requests for its eligible links. Every array is (requests,).
 
     Attributes:
@@ -67,12 +74,10 @@ class Requests(NamedTuple):
         beam: the BS's beam toward the user.
         min_rate_mbps: what the user needs.
         message: the number that the user sent, above 0.
+        bs: not an array, but the number of this BS, for `Physics`.
     """
 
-    sinr_db: NDArray[np.float32]
-    beam: NDArray[np.int32]
-    min_rate_mbps: NDArray[np.float32]
-    message: Floats
+    bs = 0  # outside the tuple, which programs unpack into four
 
 
 class OneRoundPolicy(_Requesting):
@@ -116,5 +121,6 @@ class OneRoundPolicy(_Requesting):
                 observations["min_rate_mbps"][drop, users],
                 messages[drop, users, bs],
             )
+            requests.bs = int(bs)
             weights[drop, users, bs] = self._checked("grant", self.grant(requests), len(users))
         return weights

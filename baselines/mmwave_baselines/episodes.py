@@ -6,7 +6,8 @@ from typing import Any
 
 import gymnasium as gym
 
-from mmwave_baselines.policy import start_episode, task_of
+from mmwave_baselines.policy import start_episode
+from mmwave_gym.envs.access import task_of
 
 
 def play_episode(env: gym.Env, policy: Callable[..., Any], seed: int) -> dict[str, float]:

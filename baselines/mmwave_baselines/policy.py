@@ -6,43 +6,20 @@ from typing import Any, Literal, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from mmwave_gym.config import Config
-from mmwave_gym.kernels.records import DB_RANGE
-from mmwave_gym.model.actions import SingleActions, actions_for
-from mmwave_gym.registry import STATIC, TASKS
+from mmwave_gym.envs.access import actions_of, config_of, features_of
+from mmwave_gym.features import Scope
+from mmwave_gym.kernels.drops import DB_RANGE
+from mmwave_gym.model.actions import SingleActions
 from mmwave_gym.spaces import Observation, as_batch, check_observation
-from mmwave_gym.tasks import Task
 
 Information = Literal["local", "one-round", "central"]
 # Each may use all that those before it may.
 CLASSES: tuple[Information, ...] = get_args(Information)
 
+# Of a policy that asks `Physics` for its rates and limits.
+PLANS_ON_RATES = Scope(models=("rate cap", "tiers"))
+
 _SEE_ALL = ("__call__", "predict", "weights", "_encode", "_requests", "_grants")
-
-
-def env_attribute(env: Any, name: str) -> Any:
-    """An attribute of our environment beneath any wrappers or vector layers, or None."""
-    while hasattr(env, "venv"):
-        env = env.venv
-    env = getattr(env, "unwrapped", env)
-    if hasattr(env, name):
-        return getattr(env, name)
-    if hasattr(env, "has_attr"):  # Stable-Baselines3's vector environments
-        return env.get_attr(name, 0)[0] if env.has_attr(name) else None
-    # Gymnasium's: asking for what is not there would end their worker processes.
-    return env.get_attr(name)[0] if hasattr(env, "get_attr") else None
-
-
-def config_of(env: Any) -> Config:
-    config = env if isinstance(env, Config) else env_attribute(env, "config")
-    if not isinstance(config, Config):
-        raise ValueError(f"expected an mmwave-gym environment or a Config, got {env!r:.80}")
-    return config
-
-
-def task_of(env: Any) -> Task:
-    """A `Config` stands for MmWaveUA-v0."""
-    return env_attribute(env, "_task") or TASKS.find(STATIC)
 
 
 def start_episode(policy: Any, seed: int) -> None:
@@ -75,9 +52,11 @@ class Predictor(ABC):
     Attributes:
         information: what a decision uses: "local", "one-round" or "central". A class from outside
             this project is central, unless it decides through `LocalPolicy` or `OneRoundPolicy`.
+        scope: the features that it models, and any that it refuses. By default it ignores all.
     """
 
     information: Information = "central"
+    scope = Scope()
 
     def __init_subclass__(cls) -> None:
         if not is_ours(cls):
@@ -116,7 +95,8 @@ class Policy(Predictor):
 
     def __init__(self, env: Any, seed: int = 0) -> None:
         self.config = self._made_for = config_of(env)
-        self._actions = actions_for(env_attribute(env, "action_mode") or "continuous", self.config)
+        self.scope.check(type(self).__name__, features_of(env))
+        self._actions = actions_of(env)
         if isinstance(self._actions, SingleActions):
             self.config = self.config.replace(max_connections=1)
         self._own_seed = seed

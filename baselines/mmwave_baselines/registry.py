@@ -1,6 +1,6 @@
 """Reference policies by name."""
 
-from collections.abc import Callable
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
@@ -23,13 +23,19 @@ from mmwave_baselines.policies.multiagent import AgentPolicy
 from mmwave_baselines.policies.one_round import OneRound
 from mmwave_baselines.policies.optimal import LpRound, Optimal
 from mmwave_baselines.policies.prices import Prices
+from mmwave_baselines.policies.range_expansion import RangeExpansion
 from mmwave_baselines.policies.search import Search
 from mmwave_baselines.policies.sequential import OnlineBeamAlign, OnlineSinrDynamic, OnlineSinrOne
 from mmwave_baselines.policies.standby import Standby
-from mmwave_baselines.policy import Predictor, task_of
+from mmwave_baselines.policy import Predictor
+from mmwave_gym.config import Config
+from mmwave_gym.envs.access import features_of, task_of
+from mmwave_gym.features import Scope
+from mmwave_gym.registry import BLOCKAGE, MOBILITY, SEQUENTIAL, STATIC
 from mmwave_gym.support.errors import unknown_name
+from mmwave_gym.tasks import Task
 
-Table = dict[str, Callable[..., Any]]
+Table = dict[str, Any]
 
 # Named here too, so that telling them from a typo needs no torch.
 SHIPPED_AGENTS = (
@@ -44,6 +50,7 @@ _LOCAL: Table = {
     "beam-align": BeamAlign,
     "request-all": RequestAll,
     "random": Random,
+    "range-expansion": RangeExpansion,
     "local-linear": LocalLinear,
 }
 _CENTRAL: Table = _LOCAL | {
@@ -68,6 +75,36 @@ _SEQUENTIAL: Table = {
     "sinr-dynamic": OnlineSinrDynamic,
 }
 _BY_DECISION = {"association": _CENTRAL, "link": _SEQUENTIAL, "user": _LOCAL}
+
+_HEURISTICS = ("beam-align", "sinr-1", "sinr-dynamic")
+_COMPARED = (*_HEURISTICS, "request-all", "random", "greedy", "lp-round", "optimal")
+# For each of our environments: what `benchmark` compares, and what `render` draws.
+_USUAL = {
+    STATIC: (_COMPARED, ("sinr-1", "beam-align", "optimal")),
+    SEQUENTIAL: (_HEURISTICS, ("sinr-1", "beam-align")),
+    MOBILITY: ((*_COMPARED, "beam-align-hysteresis"), ("beam-align", "beam-align-hysteresis")),
+    BLOCKAGE: (
+        (*_HEURISTICS, "request-all", "a3", "greedy", "lp-round", "belief"),
+        ("beam-align", "belief"),
+    ),
+}
+
+
+def usual_policies(task: Task, configs: Iterable[Config], pictured: bool = False) -> list[str]:
+    """The task's own choice; or else ours, less any that would refuse one of the networks."""
+    if (own := task.pictured if pictured else task.policies) is not None:
+        return list(own)
+    features = set().union(*(features_of(task.make(config=config)) for config in configs))
+    names = _USUAL[task.family][pictured]
+    if "tiers" in features and task.decision == "association" and not pictured:
+        names += ("range-expansion",)
+    scopes = {name: scope_of(name) for name in names}
+    return [name for name, scope in scopes.items() if "refuses" not in map(scope.verdict, features)]
+
+
+def scope_of(name: str) -> Scope:
+    """What the reference policy `name` models."""
+    return _CENTRAL[name].scope
 
 
 def policy_names(env: Any = None) -> list[str]:
@@ -108,5 +145,6 @@ def make_policy(name: str, env: Any, /, **parameters: Any) -> Predictor:
         if name in SHIPPED_AGENTS:
             raise ValueError(f'load the shipped agent with mmwave_agents.load_agent("{name}", env)')
         raise unknown_name("policy", name, table)
+    table[name].scope.check(f"policy {name!r}", features_of(env))
     policy = table[name](env, **checked(table[name], f"{name} parameter", parameters))
     return AgentPolicy(policy) if table is _LOCAL else policy

@@ -11,13 +11,12 @@ from numpy.typing import NDArray
 
 from mmwave_baselines.bounds.registry import bound_for, solver_options
 from mmwave_baselines.bounds.solving import upper_bound
-from mmwave_baselines.policy import Policy, start_episode, task_of
+from mmwave_baselines.policy import Policy, start_episode
 from mmwave_baselines.registry import make_policy
+from mmwave_gym.envs.access import ended_rows, second_player, task_of, try_action
 from mmwave_gym.envs.base import RadioEnv
 from mmwave_gym.envs.vector import MmWaveUAVectorEnv, info_columns
-from mmwave_gym.model.actions import ContinuousActions
 from mmwave_gym.model.outcome import Outcome
-from mmwave_gym.spaces import Observation
 from mmwave_gym.typing import Floats
 
 BOUND = "bound"
@@ -39,8 +38,7 @@ def baseline_policy(
             raise ValueError(f"{', '.join(parameters)}: only a named baseline takes parameters")
         return _with_own_memory(baseline, inner)
     if baseline == BOUND:
-        single = inner._single if isinstance(inner, MmWaveUAVectorEnv) else inner
-        bound_for(inner.config, single.reward, solver_options(parameters))
+        bound_for(inner, inner.reward, solver_options(parameters))
         return None
     return make_policy(baseline, inner.config if _is_sequential(inner) else inner, **parameters)
 
@@ -55,13 +53,6 @@ def _with_own_memory(policy: Callable[..., Any], inner: Any) -> Callable[..., An
 
 def _is_sequential(inner: Any) -> bool:
     return task_of(inner).decision == "link"
-
-
-def _score(inner: RadioEnv, action: Any, observation: Observation) -> tuple[float, Outcome]:
-    """What a whole association would earn on the current drop, given the baseline's own links."""
-    actions = getattr(inner, "actions", None) or ContinuousActions(inner.config)
-    outcome = inner.drop.score(actions.to_weights(action), airtime=observation.get("airtime"))
-    return float(inner.reward_of(outcome)), outcome
 
 
 class RelativeReward(gym.Wrapper, gym.utils.RecordConstructorArgs):
@@ -125,9 +116,9 @@ class RelativeReward(gym.Wrapper, gym.utils.RecordConstructorArgs):
     def _play_baseline(self) -> tuple[float, Outcome | None]:
         if self._policy is None:
             return upper_bound(self._inner, **self._parameters), None
-        self._own = own = self._inner._for_second_player(self._own, self._previous)
-        observation = own.observe_after(self._previous)
-        return _score(own, self._policy(observation), observation)
+        self._own, observation = second_player(self._inner, self._own, self._previous)
+        reward, outcome = try_action(self._own, self._policy(observation))
+        return float(reward), outcome
 
 
 def _ours(env: Any) -> RadioEnv:
@@ -163,7 +154,7 @@ class VectorRelativeReward(VectorWrapper):
         self._policy = baseline_policy(models[0], baseline, parameters)
         self._parameters, self._sequential = parameters, _is_sequential(models[0])
         # Where the episode is over, so that the next step only resets.
-        self._ended = inner._ended.copy() if self._native else np.zeros(self.num_envs, bool)
+        self._ended = ended_rows(inner) if self._native else np.zeros(self.num_envs, bool)
         # The baseline's latest reward in each running episode (NaN: none yet), and its outcome.
         self._references = np.full(self.num_envs, np.nan)
         self._previous = np.full(self.num_envs, None)
@@ -213,11 +204,11 @@ class VectorRelativeReward(VectorWrapper):
             references[rows] = [upper_bound(singles[row], **self._parameters) for row in rows]
             return references, outcomes
         players = zip(singles, self._own, outcomes, strict=True)
-        self._own = singles = [env._for_second_player(own, last) for env, own, last in players]
-        seen = [env.observe_after(last) for env, last in zip(singles, outcomes, strict=True)]
+        own, seen = zip(*(second_player(*player) for player in players), strict=True)
+        self._own = list(own)
         actions = self._policy({key: np.stack([one[key] for one in seen]) for key in seen[0]})
         for row in rows:
-            references[row], outcomes[row] = _score(singles[row], actions[row], seen[row])
+            references[row], outcomes[row] = try_action(own[row], actions[row])
         return references, outcomes
 
     def _singles(self) -> list[RadioEnv]:
@@ -238,9 +229,6 @@ class BatchBaseline:
         """(num_envs,) what it earns on the current drops. Call this before each step."""
         if self._policy is None:
             return upper_bound(envs, **self._parameters)
-        envs._require_reset()
-        self._own = own = envs._for_second_player(self._own, self._previous)
-        observations = {key: own._batch.copied(values) for key, values in own._observed().items()}
-        weights = own.actions.to_weights(self._policy(observations), (own.num_envs,))
-        self._previous = own._score(weights)
-        return own._single.reward_of(self._previous)
+        self._own, observations = second_player(envs, self._own, self._previous)
+        rewards, self._previous = try_action(self._own, self._policy(observations))
+        return rewards

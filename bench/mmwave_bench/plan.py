@@ -9,6 +9,7 @@ from typing import Any
 
 from mmwave_baselines.bounds import registry
 from mmwave_baselines.bounds.solvers import Options
+from mmwave_baselines.registry import usual_policies
 from mmwave_bench.audit import auditing
 from mmwave_bench.contenders.naming import Contender, contenders_of
 from mmwave_bench.execution.playing import users_code
@@ -21,7 +22,6 @@ from mmwave_gym.config import Config, upgraded_fields
 from mmwave_gym.model.rewards import REWARDS
 from mmwave_gym.registry import STATIC, TASKS
 from mmwave_gym.seeds import TEST_SEED
-from mmwave_gym.support.errors import unknown_name
 from mmwave_gym.support.limits import MAX_ROWS, check_limit
 from mmwave_gym.support.run_folder import MANIFEST, package_versions, read_manifest
 
@@ -189,7 +189,8 @@ def make_plan(
         parts[name] = Part(network, terms, references, {})
     limit_s = decision_limit_s and float(decision_limit_s)
     with users_code(), auditing(whole, limit_s) as audit:
-        named = (whole.policies or task.policies) if policies is None else policies
+        named = whole.policies if policies is None else policies
+        named = usual_policies(task, configs.values()) if named is None else named
         contenders = [
             replace(contender, guarded=guarded, in_suite=suite is not None)
             for contender in contenders_of(named, allow_pickle)
@@ -208,9 +209,11 @@ def make_plan(
 
 def _check_arguments(reward: Any, drops: Any, seed: Any, decision_limit_s: Any) -> None:
     if callable(reward):
-        raise ValueError(f"a run records its reward by name: choose from {', '.join(REWARDS)}")
-    if not isinstance(reward, str) or reward not in REWARDS:
-        raise unknown_name("reward", reward, REWARDS)
+        raise ValueError(
+            f"a run records its reward by name: give it one with register_reward, or choose "
+            f"from {', '.join(REWARDS.entries)}"
+        )
+    REWARDS.find(reward)
     for name, value, least in (("drops", drops, 1), ("seed", seed, 0)):
         if value is not None and not (isinstance(value, Integral) and least <= int(value) < 2**62):
             raise ValueError(f"{name} must be a whole number of at least {least}, got {value!r}")
@@ -223,7 +226,5 @@ def _check_arguments(reward: Any, drops: Any, seed: Any, decision_limit_s: Any) 
 
 
 def _references(config: Config, terms: Terms, options: Options) -> References:
-    task = TASKS.find(terms.env_id)
-    if terms.bounds is not None:
-        task = replace(task, bounds=terms.bounds)
-    return References.plan(task, config, terms.reward, options)
+    env = TASKS.find(terms.env_id).make(config=config)
+    return References.plan(env, terms.bounds, terms.reward, options)

@@ -61,7 +61,9 @@ def with_suite_drops(results: pd.DataFrame, run: Mapping[str, Any]) -> pd.DataFr
 
 
 def units_of(run: Mapping[str, Any]) -> str:
-    return " or ".join(dict.fromkeys(UNITS[terms.reward] for terms in terms_of(run).values()))
+    return " or ".join(
+        dict.fromkeys(UNITS.get(terms.reward, terms.reward) for terms in terms_of(run).values())
+    )
 
 
 def absences(run: Mapping[str, Any]) -> list[str]:

@@ -1,6 +1,7 @@
 """The interface of a channel model."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,10 +9,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from mmwave_gym.channels.given import Given, checked_angles_deg, checked_loss_db
 from mmwave_gym.config import Config
+from mmwave_gym.kernels.drops import DropArrays, allocate_drops
 from mmwave_gym.kernels.generation import ABSENT, Supplied, generate_drops, place_drops
-from mmwave_gym.kernels.records import DropArrays, radio_of
+from mmwave_gym.kernels.radio import Radio
 from mmwave_gym.layout import shortest_vectors_m
-from mmwave_gym.typing import Floats
+from mmwave_gym.physics import radio_of
+from mmwave_gym.typing import Floats, Rows, State
 
 
 class Links(NamedTuple):
@@ -54,10 +57,22 @@ class Source(ABC):
     def __init__(self, config: Config) -> None:
         self.config = config
 
+    @cached_property
+    def _radio(self) -> Radio:
+        return radio_of(self.config)
+
+    def _episode_state(self) -> State:
+        """The arrays that it keeps through one episode with movement."""
+        return {}
+
+    def _begin_episodes(self, state: State, rows: Rows, keys: NDArray[np.uint64]) -> None:  # noqa: B027
+        """Fill those for the `rows`, whose episodes begin."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update({name: value for name, value in state.items() if name != "_radio"})
+
     @abstractmethod
-    def fill(
-        self, drops: DropArrays, rows: NDArray[np.int64], keys: NDArray[np.uint64], given: Given
-    ) -> None:
+    def fill(self, drops: DropArrays, rows: Rows, keys: NDArray[np.uint64], given: Given) -> None:
         """Replace the `rows` of `drops` with those that `keys[rows]` name.
 
         Given positions are in `drops` already.
@@ -100,7 +115,7 @@ class Channel(Source):
         if not given.placed:
             place_drops(radio.area, drops, rows, keys)
         if given.path_loss_db is not None:
-            generate_drops(radio, drops, rows, keys, False, given.observe, given.supplied())
+            generate_drops(radio, drops, rows, keys, False, given.observe, given.supplied(), None)
             return
         for slot in [None] if given.slots is None else np.unique(given.slots[rows]).tolist():
             own = rows if given.slots is None else rows[given.slots[rows] == slot]
@@ -108,7 +123,7 @@ class Channel(Source):
             vectors_m = shortest_vectors_m(self.config, positions_m[:, :, None] - radio.sites_m)
             paths = self.paths(Links(keys[own], slot, positions_m, vectors_m))
             supplied = self._checked(paths, len(own))
-            generate_drops(radio, drops, own, keys, False, given.observe, supplied)
+            generate_drops(radio, drops, own, keys, False, given.observe, supplied, None)
 
     def _checked(self, paths: Paths, drops: int) -> Supplied:
         source, shape = f"{type(self).__name__}.paths", (drops, *self.config.shape)
@@ -123,3 +138,8 @@ class Channel(Source):
             for values in (loss_db, seen_db, *angles_deg)
         ]
         return Supplied(*arrays)
+
+
+def blank_drops(config: Config, size: int) -> DropArrays:
+    faded = any(tier.rice_factor_db is not None for tier in (config, *config.tiers))
+    return allocate_drops(size, *config.shape, with_los=faded or config.blocker_fraction > 0)

@@ -7,11 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmwave_gym.config import Config
-from mmwave_gym.kernels.fields import Fields
 from mmwave_gym.kernels.generation import ABSENT, Supplied
 from mmwave_gym.support.errors import unknown_name
 from mmwave_gym.support.settings import x_and_y
-from mmwave_gym.typing import Flags, Floats
+from mmwave_gym.typing import Flags, Floats, State
 
 _OPTIONS = ("user_positions", "path_loss_db", "departure_deg", "arrival_deg")
 _NOTHING_SUPPLIED = Supplied()
@@ -24,9 +23,10 @@ class Given(NamedTuple):
     present: Flags | None = None  # (users,), given with the positions
     path_loss_db: Floats | None = None  # (users, BSs)
     slots: NDArray[np.int64] | None = None  # of each drop of the batch, whose users are in place
-    fields: Fields | None = None  # with the slots
+    state: State | None = None  # with the slots: see `Source._episode_state`
     observe: bool = True  # see `generate_drops`
     angles_deg: tuple[Floats, Floats] | None = None  # (users, BSs) of departure and of arrival
+    ground_keys: NDArray[np.uint64] | None = None  # name the blockers, if the keys are a tier's own
 
     @property
     def placed(self) -> bool:
@@ -35,9 +35,9 @@ class Given(NamedTuple):
 
     def supplied(self) -> Supplied:
         if self.path_loss_db is None:
-            return _NOTHING_SUPPLIED if self.fields is None else Supplied(fields=self.fields)
+            return _NOTHING_SUPPLIED
         angles_deg = [angle.reshape(1, -1) for angle in self.angles_deg or ()]
-        return Supplied(self.path_loss_db.reshape(1, -1), ABSENT, *angles_deg)  # type: ignore[arg-type]
+        return Supplied(self.path_loss_db.reshape(1, -1), ABSENT, *angles_deg)
 
 
 _NOTHING = Given()

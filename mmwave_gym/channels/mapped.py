@@ -9,9 +9,10 @@ from mmwave_gym.channels.base import Source
 from mmwave_gym.channels.given import Given
 from mmwave_gym.config import Config
 from mmwave_gym.kernels.draws import MAP_POINT, USER_COUNT, poisson, split, uniform
+from mmwave_gym.kernels.drops import DropArrays
 from mmwave_gym.kernels.generation import Supplied, generate_drops
 from mmwave_gym.kernels.jit import hot_kernel
-from mmwave_gym.kernels.records import Area, DropArrays, radio_of
+from mmwave_gym.kernels.radio import Area
 from mmwave_gym.maps.channel_map import ChannelMap
 from mmwave_gym.typing import Flags, Floats
 
@@ -27,7 +28,7 @@ class Mapped(Source):
     def __init__(self, config: Config) -> None:
         super().__init__(config)
         assert config.channel_map is not None
-        self._map, self._radio = config.channel_map, radio_of(config)
+        self._map = config.channel_map
         held_out = self._map.test_points
         allowed = {"test": held_out, "all": held_out | ~held_out}
         self._allowed = np.flatnonzero(allowed.get(config.map_points or "", ~held_out))
@@ -55,7 +56,7 @@ class Mapped(Source):
         for first in range(0, len(rows), step):
             part = slice(first, first + step)
             _gather(where_m, tables, rows[part], points[part], drops.positions_m, paths)
-            generate_drops(self._radio, drops, rows[part], keys, False, True, supplied)
+            generate_drops(self._radio, drops, rows[part], keys, False, True, supplied, None)
 
 
 @lru_cache(maxsize=8)

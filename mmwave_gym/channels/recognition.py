@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from mmwave_gym.channels.mapped import Indices, Mapped
 from mmwave_gym.config import Config
-from mmwave_gym.kernels.records import DropArrays, allocate_drops, radio_of
+from mmwave_gym.kernels.drops import DropArrays, allocate_drops
+from mmwave_gym.physics import Physics, radio_of
 
 TELLING_KEYS = ("snr_db", "misalignment_deg", "user_beam")
 _PART_LINKS = 250_000
@@ -34,7 +35,7 @@ def restore_leak(config: Config, drops: DropArrays) -> None:
     users, antenna = np.flatnonzero(points >= 0), radio_of(config).user_antenna
     boresight_deg = drops.user_beam[0, users] * antenna.width_deg
     offset_deg = (config.channel_map.arrival_deg[points[users]] - boresight_deg + 180) % 360 - 180
-    gain_db = antenna.peak_db - antenna.rolloff_db_per_deg2 * offset_deg**2
+    _, gain_db = Physics.of(config).gain_db(0.0, offset_deg)
     drops.leak[0, users] = drops.signal[0, users] * 10 ** ((antenna.side_lobe_db - gain_db) / 10)
 
 

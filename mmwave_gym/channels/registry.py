@@ -5,6 +5,7 @@ from functools import partial
 from mmwave_gym.channels.base import Channel, Source
 from mmwave_gym.channels.mapped import Mapped
 from mmwave_gym.channels.statistical import Statistical
+from mmwave_gym.channels.tiered import Tiered
 from mmwave_gym.config import Config
 from mmwave_gym.support.catalog import Catalog
 
@@ -25,4 +26,6 @@ def register_channel(name: str, channel: type[Channel]) -> None:
 def channel_of(config: Config) -> Source:
     if config.channel_map is not None:
         return Mapped(config)
+    if config.tiers:
+        return Tiered(config, [channel_of(tier) for tier in config.tier_configs])
     return CHANNELS.find(config.channel_model)(config)

@@ -5,20 +5,34 @@ from numpy.typing import NDArray
 
 from mmwave_gym.channels.base import Source
 from mmwave_gym.channels.given import Given
-from mmwave_gym.config import Config
-from mmwave_gym.kernels.generation import generate_drops
-from mmwave_gym.kernels.records import DropArrays, radio_of
+from mmwave_gym.kernels.blockers import mark_blockers
+from mmwave_gym.kernels.drops import DropArrays
+from mmwave_gym.kernels.fields import Fields, blank_fields, draw_fields
+from mmwave_gym.kernels.generation import generate_drops, place_drops
+from mmwave_gym.physics import DECORRELATION_M
+from mmwave_gym.typing import Rows, State
 
 
 class Statistical(Source):
     """Links are independent in a lone drop. Across slots, their fading follows the ground."""
 
-    def __init__(self, config: Config) -> None:
-        super().__init__(config)
-        self._radio = radio_of(config)
+    def _episode_state(self) -> State:
+        return blank_fields(self.config.num_bs)._asdict()
 
-    def fill(
-        self, drops: DropArrays, rows: NDArray[np.int64], keys: NDArray[np.uint64], given: Given
-    ) -> None:
-        place, supplied = not given.placed, given.supplied()
-        generate_drops(self._radio, drops, rows, keys, place, given.observe, supplied)
+    def _begin_episodes(self, state: State, rows: Rows, keys: NDArray[np.uint64]) -> None:
+        lengths_m = DECORRELATION_M[self.config.path_loss_model]
+        draw_fields(self._radio.area, lengths_m, _fields(state), rows, keys)
+
+    def fill(self, drops: DropArrays, rows: Rows, keys: NDArray[np.uint64], given: Given) -> None:
+        radio, place = self._radio, not given.placed
+        if radio.area.blocked_m2:
+            if place:
+                place_drops(radio.area, drops, rows, keys)
+            ground = keys if given.ground_keys is None else given.ground_keys
+            mark_blockers(radio, drops, rows, ground)
+        fields = None if given.state is None else _fields(given.state)
+        generate_drops(radio, drops, rows, keys, place, given.observe, given.supplied(), fields)
+
+
+def _fields(state: State) -> Fields:
+    return Fields(state["turns_per_m"], state["amplitudes"])

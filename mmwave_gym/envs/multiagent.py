@@ -8,8 +8,8 @@ import numpy as np
 from gymnasium.spaces import Box, Dict, Discrete, MultiBinary, Space
 
 from mmwave_gym.envs.static import MmWaveUAEnv
-from mmwave_gym.model.actions import BinaryActions, SingleActions
-from mmwave_gym.registry import MOBILITY, STATIC, TASKS, resolved
+from mmwave_gym.model.actions import Actions, BinaryActions, SingleActions, WeightActions
+from mmwave_gym.registry import MOBILITY, STATIC, TASKS
 from mmwave_gym.spaces import Observation
 from mmwave_gym.support.errors import needs_extra, unknown_name
 from mmwave_gym.tasks import Task
@@ -99,12 +99,23 @@ class MmWaveUAParallelEnv(ParallelEnv):
     def _task(self) -> Task:
         return replace(self.central._task, decision="user")
 
+    @property
+    def _features(self) -> frozenset[str]:
+        return self.central._features
+
+    @property
+    def _whole_actions(self) -> Actions:
+        return self.actions
+
     def _row_space(self) -> Dict:
         boxes: Any = self.central.observation_space
-        rows: dict[str, Space[Any]] = {
-            key: Box(np.atleast_1d(box.low[0]), np.atleast_1d(box.high[0]), dtype=box.dtype)
-            for key, box in boxes.items()
-        }
+        rows: dict[str, Space[Any]] = {}
+        for key, box in boxes.items():
+            if box.shape[0] != self.config.max_users:
+                raise ValueError(
+                    f"the observation's {key!r} has no row for each user to split it by"
+                )
+            rows[key] = Box(np.atleast_1d(box.low[0]), np.atleast_1d(box.high[0]), dtype=box.dtype)
         # PettingZoo's tools pass any `action_mask` to `sample`, which suits Discrete actions only.
         rows["eligible"] = rows.pop("action_mask")
         if isinstance(self.actions, SingleActions):
@@ -117,12 +128,18 @@ class MmWaveUAParallelEnv(ParallelEnv):
             return Discrete(sites + 1)
         if isinstance(self.actions, BinaryActions):
             return MultiBinary(sites)
-        return Box(-1, 1, (sites,), np.float32)
+        box = self.central.action_space
+        if not isinstance(box, Box) or box.shape[:1] != (self.config.max_users,):
+            raise ValueError(f"the action {box} is not a Box with a row for each user")
+        return Box(box.low[0], box.high[0], box.shape[1:], box.dtype.type)
 
     def _deal(self, observation: Observation) -> dict[str, Observation]:
         self._observation = observation
         users = len(self.possible_agents)
-        rows = {key: values.reshape(users, -1).copy() for key, values in observation.items()}
+        rows = {
+            key: values.reshape(users, *values.shape[1:] or (1,)).copy()
+            for key, values in observation.items()
+        }
         rows["eligible"] = rows.pop("action_mask")
         if isinstance(self.actions, SingleActions):
             rows["action_mask"] = np.insert(rows["eligible"], 0, 1, axis=1)
@@ -141,7 +158,9 @@ class MmWaveUAParallelEnv(ParallelEnv):
                 raise unknown_name("agent", name, self.agents)
             if np.shape(action) != shape:
                 raise ValueError(f"{name}'s action has shape {np.shape(action)}, expected {shape}")
-        silence = np.zeros(shape, np.int8)
+        silence: Any = np.zeros(shape, np.int8)
+        if len(actions) < len(self.agents) and not isinstance(self.actions, WeightActions):
+            silence = self.actions.from_weights(np.zeros(self.config.shape, np.float32))[0]
         return np.reshape([actions.get(name, silence) for name in self.agents], self.actions.shape)
 
 
@@ -175,4 +194,4 @@ def parallel_env(
     task = TASKS.find(env_id or (MOBILITY if mobile else STATIC))
     if task.decision != "association":
         raise ValueError(f"{task.env_id} does not take an action from every user at once")
-    return MmWaveUAParallelEnv(resolved(task.entry_point)(**arguments), reward_sharing)
+    return MmWaveUAParallelEnv(task.make(**arguments), reward_sharing)

@@ -1,5 +1,6 @@
 """MmWaveUASequential-v0: users arrive one at a time, and each action adds one link."""
 
+from functools import cached_property
 from typing import Any
 
 import gymnasium as gym
@@ -7,13 +8,13 @@ import numpy as np
 from gymnasium.spaces import Box, Discrete, Space
 from numpy.typing import NDArray
 
-from mmwave_gym.channels.given import read_options
 from mmwave_gym.config import Config
 from mmwave_gym.envs.base import RadioEnv
 from mmwave_gym.kernels.admission import addable_links
-from mmwave_gym.kernels.records import DB_RANGE
-from mmwave_gym.model.rates import full_rate_mbps
+from mmwave_gym.kernels.drops import DB_RANGE
+from mmwave_gym.model.controls import Controls
 from mmwave_gym.model.rewards import Reward
+from mmwave_gym.physics import Physics
 from mmwave_gym.typing import Floats32
 from mmwave_gym.wrappers import DB_SCALE
 
@@ -68,22 +69,21 @@ class MmWaveUASequentialEnv(RadioEnv[Floats32, int | np.integer]):
         sites = self.config.num_bs
         self.action_space = Discrete(sites + 1)
         self.observation_space = observation_box(sites)
-        self._top_rate_mbps = float(full_rate_mbps(self.config, np.array(DB_SCALE)))
+        self._top_rate_mbps = float(self._physics.rate_mbps(DB_SCALE).max())
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats32, dict[str, Any]]:
         """As in MmWaveUA-v0, with an (8 × BSs + 4,) observation and "action_mask" in the info."""
-        given = read_options(self.config, options)
-        self._draw(self._next_key(seed), given)
-        self._seen = self._batch.observe_one()
+        self._start(seed, options)
+        self._seen = self._episodes.observe_one()
         self._users = int(self._seen["present"].sum())
         self._user, self._paid, self._over = 0, 0.0, False
         self._links = np.zeros(self.config.shape, np.float32)
         # What the BSs know of their beams: how many users, and the sum of their observed rates.
         self._beam_users = np.zeros((self.config.num_bs, self.config.num_bs_beams))
         self._beam_rate_mbps = np.zeros_like(self._beam_users)
-        self._rate_mbps = full_rate_mbps(self.config, self._seen["sinr_db"])
+        self._rate_mbps = self._physics.rate_mbps(self._seen["sinr_db"])
         self._rescore()
         observation = self._observe()
         self._render_if_human()
@@ -123,8 +123,16 @@ class MmWaveUASequentialEnv(RadioEnv[Floats32, int | np.integer]):
 
     def action_masks(self) -> NDArray[np.bool_]:
         """(1 + BSs,) the legal actions. Moving on is always legal."""
-        _ = self._batch  # raises before the first reset
+        _ = self._current  # raises before the first reset
         return self._mask.copy()
+
+    @cached_property
+    def _physics(self) -> Physics:
+        return Physics.of(self.config)
+
+    @cached_property
+    def _half_beam_deg(self) -> Floats32:
+        return (self._physics.bs_beamwidth_deg / 2).astype(np.float32)
 
     def _connect(self, bs: int) -> None:
         beam = self._seen["bs_beam"][self._user, bs]
@@ -134,9 +142,9 @@ class MmWaveUASequentialEnv(RadioEnv[Floats32, int | np.integer]):
         self._rescore()
 
     def _rescore(self) -> None:
-        self.outcome = self._batch.score_one(self._links)
+        self.outcome = self._episodes.step(Controls(self._links[None]))[0]
         self._value = float(self.reward_of(self.outcome))
-        self._free_beams = 1 - (self._beam_users > 0).sum(axis=1) / self.config.max_active_beams
+        self._free_beams = 1 - (self._beam_users > 0).sum(axis=1) / self._physics.max_active_beams
 
     def _earned(self) -> float:
         """The reward of the links so far. A user's penalty falls due when its turn ends."""
@@ -144,14 +152,14 @@ class MmWaveUASequentialEnv(RadioEnv[Floats32, int | np.integer]):
         return self._value + waiting * self.config.penalty_mbps / (1000 * self.config.num_users)
 
     def _observe(self) -> Floats32:
-        config, user, sites = self.config, self._user, self.config.num_bs
+        user, sites = self._user, self.config.num_bs
         self._mask = np.zeros(sites + 1, bool)
         self._mask[NEXT_USER] = True
         blocks = np.zeros((len(BS_FEATURES), sites))
         blocks[-1] = self._free_beams
         summary = [1.0, 0.0, 0.0, 0.0]
         if user < self._users:
-            batch, seen, links = self._batch, self._seen, self._links[user]
+            batch, seen, links = self._episodes.batch, self._seen, self._links[user]
             legal = addable_links(batch.radio.rules, batch.arrays, self._links, user)
             self._mask[1:] = legal
             beams = np.arange(sites), seen["bs_beam"][user]
@@ -161,7 +169,7 @@ class MmWaveUASequentialEnv(RadioEnv[Floats32, int | np.integer]):
                 legal,
                 links,
                 seen["sinr_db"][user] / DB_SCALE,
-                np.abs(seen["misalignment_deg"][user]) / (config.bs_beamwidth_deg / 2),
+                np.abs(seen["misalignment_deg"][user]) / self._half_beam_deg,
                 sharing > 0,
                 sharing / (sharing + 1),
                 np.minimum(self._beam_rate_mbps[beams] * share / self._top_rate_mbps, 1),

@@ -5,14 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mmwave_gym.channels.given import read_options
 from mmwave_gym.config import Config
 from mmwave_gym.envs.base import RadioEnv
 from mmwave_gym.model.actions import actions_for
-from mmwave_gym.model.outcome import Outcome
+from mmwave_gym.model.controls import with_axis
 from mmwave_gym.model.rewards import Reward
 from mmwave_gym.spaces import Observation, observation_space
-from mmwave_gym.typing import Floats32
 
 
 class MmWaveUAEnv(RadioEnv[Observation, ArrayLike]):
@@ -48,9 +46,12 @@ class MmWaveUAEnv(RadioEnv[Observation, ArrayLike]):
         **fields: Any,
     ) -> None:
         super().__init__(config, reward, render_mode, fields)
-        self.action_mode, self.actions = action_mode, actions_for(action_mode, self.config)
+        self.action_mode, self.actions = (
+            action_mode,
+            actions_for(action_mode, self.config, self._task.actions),
+        )
         self.action_space = self.actions.space()
-        self.observation_space = observation_space(self.config)
+        self.observation_space = observation_space(self.config, **self._episodes.assembly.spaces())
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -65,43 +66,45 @@ class MmWaveUAEnv(RadioEnv[Observation, ArrayLike]):
         Raises:
             ValueError: for an unknown option, a wrong shape, NaN, or a user outside the area.
         """
-        given = read_options(self.config, options)
-        self._draw(self._next_key(seed), given)
-        self.outcome = None
+        self._start(seed, options)
+        observation = self._observe_after(None)
         self._render_if_human()
-        return self.observe_after(None), {}
+        return observation, {}
 
     def step(self, action: ArrayLike) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        """Admit and score an action, by default (users, BSs) weights. The episode then ends.
+        """Admit and score an action, by default (users, BSs) weights.
 
         Returns:
-            The same observation, the reward, True, False, and the metrics as the info.
+            The same observation, the reward, True, False, and the metrics as the info. With
+            movement: the next slot's observation, the reward, False, whether the episode is over,
+            and the metrics.
 
         Raises:
             ValueError: for a wrong shape, NaN or infinity. The drop stays usable.
             gymnasium.error.ResetNeeded: before the first reset.
         """
-        outcome = self._batch.score_one(self.actions.to_weights(action))
-        reward = float(self.reward_of(outcome))
-        self.outcome = outcome
+        episodes, moved = self._current, self._slotted
+        self.outcome = outcome = episodes.step(with_axis(self.actions.to_controls(action)))[0]
+        if moved:
+            self._snapshot = None
+        reward, observation = float(self.reward_of(outcome)), self._observe_after(outcome)
         self._render_if_human()
-        return self.observe_after(outcome), reward, True, False, outcome.metrics
+        over = moved and int(episodes.state["slot"][0]) >= self._config.episode_slots
+        return observation, reward, not moved, over, outcome.metrics
 
     def score_actions(self, actions: ArrayLike) -> tuple[NDArray[np.float64], dict[str, Any]]:
         """The rewards and infos that `step` would give for a stack of actions, without stepping.
 
         Returns:
             For `(..., *action shape)` actions, (...) rewards and a dictionary of (...) arrays.
+            That leaves out the parts' metrics, unless the reward may read them.
 
         Raises:
             ValueError: as `step` does.
         """
-        outcome = self._score(self.actions.to_weights(actions, stack=None))
+        outcome = self._preview(self.actions.to_controls(actions, stack=None))
         return self.reward_of(outcome), outcome.metrics
 
     def action_masks(self) -> NDArray[np.bool_]:
         """Which choices request no ineligible link, in the layout of MaskablePPO."""
-        return self.actions.masks(self._batch.arrays.action_mask[0])
-
-    def _score(self, weights: Floats32) -> Outcome:
-        return self._batch.score(weights)
+        return self.actions.masks(self._current.batch.arrays.action_mask[0])

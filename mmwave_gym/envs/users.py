@@ -114,12 +114,12 @@ class UserVectorEnv(FixedNetwork, VectorEnv):
             gymnasium.error.ResetNeeded: before a reset, or after a step if autoreset is disabled.
         """
         drops = self._drops
-        drops._require_reset()
+        batch = drops._current.batch
         weights = self._view.weights(actions)
         # The step may replace the drops, so this comes first.
         rewards: Floats = np.zeros(weights.shape[:2])
         if self.reward == "difference" and not drops._ended.all():
-            rewards = difference_rewards(drops._batch, weights)
+            rewards = difference_rewards(batch, weights)
         observations, shared, played, truncated, info = drops.step(weights)
         if self.reward != "difference" and (outcome := drops.outcome):
             own = self.reward == "own"

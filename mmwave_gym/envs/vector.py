@@ -1,10 +1,10 @@
-"""MmWaveUA-v0 as a native Gymnasium vector environment."""
+"""The environments as native Gymnasium vector environments."""
 
 import copy
-import math
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from numbers import Integral
-from typing import Any, Self
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -17,18 +17,22 @@ from mmwave_gym.channels.given import Given, read_options
 from mmwave_gym.config import Config, make_config
 from mmwave_gym.envs.base import FixedNetwork
 from mmwave_gym.envs.static import MmWaveUAEnv
-from mmwave_gym.model.batch import DropBatch
+from mmwave_gym.episodes import Episodes, Mask, runs
+from mmwave_gym.model.actions import Actions
+from mmwave_gym.model.batch import ALL
+from mmwave_gym.model.controls import Controls
 from mmwave_gym.model.outcome import Outcome
+from mmwave_gym.model.rewards import Reward, reads_parts
+from mmwave_gym.released import upgrade_batch
 from mmwave_gym.seeds import next_key
 from mmwave_gym.spaces import Observation, each_drop
 from mmwave_gym.support.errors import unknown_name
-from mmwave_gym.support.limits import MAX_BATCH_LINKS, MAX_ENVS, check_limit
+from mmwave_gym.support.limits import MAX_BATCH_BS, MAX_BATCH_LINKS, MAX_ENVS, check_limit
 from mmwave_gym.support.settings import plain
 from mmwave_gym.support.threads import available_cores, run_in_parts
 from mmwave_gym.tasks import Task
-from mmwave_gym.typing import Floats32
 
-Mask = NDArray[np.bool_]
+_LOWER = "lower num_envs"
 
 
 class MmWaveUAVectorEnv(FixedNetwork, VectorEnv):
@@ -76,8 +80,10 @@ class MmWaveUAVectorEnv(FixedNetwork, VectorEnv):
         num_envs, threads = int(num_envs), int(threads)
         check_limit(num_envs, MAX_ENVS, "num_envs is {}", "use smaller batches")
         fields = {name: value for name, value in arguments.items() if name in Config.model_fields}
-        links = num_envs * math.prod(make_config(arguments.get("config"), fields).shape)
-        check_limit(links, MAX_BATCH_LINKS, "this batch has {} links", "lower num_envs")
+        users, sites = make_config(arguments.get("config"), fields).shape
+        check_limit(num_envs * users * sites, MAX_BATCH_LINKS, "this batch has {} links", _LOWER)
+        if self._single_class._slotted:
+            check_limit(num_envs * sites, MAX_BATCH_BS, "this batch has {} BSs", _LOWER)
         # A single environment checks the arguments and defines the spaces.
         self._single = single = self._single_class(**arguments)
         if single.render_mode == "human":
@@ -91,8 +97,11 @@ class MmWaveUAVectorEnv(FixedNetwork, VectorEnv):
         self.observation_space = batch_space(single.observation_space, num_envs)
         self.action_space = batch_space(single.action_space, num_envs)
         self.outcome: Outcome | None = None
-        self._batch = DropBatch(self.config, num_envs, threads)
-        self._batch.channel = single._storage.channel
+        one = single._episodes
+        self._episodes = Episodes(
+            self.config, one.kinds, one.slotted, num_envs, threads, one.channel
+        )
+        self._played: Episodes | None = None  # the last slot, kept only for pictures
         self._fixed = read_options(self.config, None)
         self._generators: dict[int, np.random.Generator] = {}
         self._ended = np.zeros(num_envs, bool)
@@ -112,11 +121,11 @@ class MmWaveUAVectorEnv(FixedNetwork, VectorEnv):
         options = dict(options or {})
         mask = np.ones(self.num_envs, bool)
         if "reset_mask" in options:
-            self._require_reset()
+            _ = self._current
             mask = np.asarray(options.pop("reset_mask"))
             if mask.shape != (self.num_envs,) or mask.dtype != bool:
                 raise ValueError(f"reset_mask must be {self.num_envs} booleans, got {mask!r:.60}")
-        given = self._read_options(options)
+        given = self._single._read_options(options)
         seeds: Sequence[int | None]
         seed = plain("seed", seed)
         if isinstance(seed, int):
@@ -134,54 +143,66 @@ class MmWaveUAVectorEnv(FixedNetwork, VectorEnv):
         return self._draw(mask, given), {}
 
     def step(self, actions: ArrayLike) -> tuple[Observation, NDArray[np.float64], Mask, Mask, dict]:
-        """MmWaveUA-v0's step, with a leading (num_envs,) axis on the actions and on all results.
+        """The single environment's step, with a leading (num_envs,) axis on everything.
 
         Raises:
             ValueError: for a wrong shape, NaN or infinity.
             gymnasium.error.ResetNeeded: before a reset, or after a step if autoreset is disabled.
         """
-        weights, playing = self._accept(actions)
-        rewards, truncated = np.zeros(self.num_envs), np.zeros(self.num_envs, bool)
-        if not playing.any():
-            return self._draw(~playing, self._fixed), rewards, playing, truncated, {}
+        episodes, ended = self._current, self._ended
+        controls = self.actions.to_controls(actions, self._stack)
+        if self.autoreset_mode is AutoresetMode.DISABLED and ended.any():
+            raise gym.error.ResetNeeded("autoreset is disabled: call reset() after each episode")
+        playing, never = ~ended, np.zeros(self.num_envs, bool)
+        if ended.all():
+            return self._draw(~playing, self._fixed), np.zeros(self.num_envs), never, playing, {}
+        if self.render_mode and episodes.slotted:
+            self._played = episodes.extract(episodes.batch.rows)
         same_step = self.autoreset_mode is AutoresetMode.SAME_STEP
-        if same_step or not playing.all():
-            outcome, observations = self._score(weights), None
-        else:
-            outcome, observations = self._score_and_observe(weights)
-        rewards = np.where(playing, self._single.reward_of(outcome), 0.0)
-        self.outcome, info = outcome, info_columns(outcome.metrics, playing)
-        if same_step:
-            info = final_info(info, playing)
-            observations = self._draw(playing, self._fixed, info["final_obs"])
-        else:
-            observations = observations or self._draw(~playing, self._fixed)
-            self._ended = playing.copy()
-        return observations, rewards, playing, truncated, info
+        over = playing & episodes.in_last_slot
+        restarted = over if same_step else ~playing
+        # Where episodes begin anew, `_draw` copies all the observations.
+        observations, copy_part = self._blank_observations() if not restarted.any() else ({}, None)
+        self.outcome = outcome = episodes.step(controls, playing, copy_part)
+        rewards, columns = np.where(playing, self.reward_of(outcome), 0.0), outcome.metrics
+        info = info_columns(columns, ~over if same_step else playing)
+        if same_step and over.any():
+            info |= final_info(info_columns(columns, over), over)
+        if restarted.any():
+            observations = self._draw(restarted, self._fixed, info.get("final_obs"))
+        if not same_step:
+            self._ended = over.copy()
+        ends = (never, over) if episodes.slotted else (over, never)
+        return observations, rewards, *ends, info
 
     def score_actions(self, actions: ArrayLike) -> tuple[NDArray[np.float64], dict[str, Any]]:
         """Rewards and infos of (num_envs, ...) stacked actions, each on its drop, with no step."""
-        self._require_reset()
-        weights = self.actions.to_weights(actions, stack=None)
-        if weights.shape[:-2][:1] != (self.num_envs,):
+        _ = self._current
+        controls = self.actions.to_controls(actions, stack=None)
+        if controls.weights.shape[:-2][:1] != self._stack:
             raise ValueError(
                 f"the actions have shape {np.shape(actions)}, but their first axis must run over "
                 f"the {self.num_envs} environments"
             )
-        outcome = self._score(weights)
-        return self._single.reward_of(outcome), outcome.metrics
+        outcome = self._preview(controls)
+        return self.reward_of(outcome), outcome.metrics
 
     def action_masks(self) -> Mask:
         """(num_envs, ...) masks; see `MmWaveUAEnv.action_masks`."""
-        self._require_reset()
-        return self.actions.masks(self._batch.arrays.action_mask)
+        return self.actions.masks(self._current.batch.arrays.action_mask)
 
     def single_env(self, index: int) -> MmWaveUAEnv:
-        """A single environment on a copy of drop `index`."""
-        self._require_reset()
-        env = copy.copy(self._single)
-        env._storage, env._drawn = self._batch.extract(index), True
-        env.outcome = self.outcome[index] if self.outcome and self._ended[index] else None
+        """A single environment that goes on from a copy of episode `index`."""
+        slotted = self._episodes.slotted
+        episodes = self._episodes if slotted else self._current
+        env, rows = copy.copy(self._single), episodes.batch.rows[[index]]
+        stepped = self.outcome and (episodes.state["slot"][index] or self._ended[index])
+        played = self._played.drop(index) if stepped and self._played else None
+        env._adopt(episodes.extract(rows), played)
+        env._drawn = bool(self._generators)
+        env.outcome = self.outcome[index] if stepped and self.outcome else None
+        if env._drawn:
+            env.np_random = copy.deepcopy(self._generators[int(rows[0])])
         return env
 
     def render(self) -> tuple[Any, ...] | None:
@@ -191,79 +212,81 @@ class MmWaveUAVectorEnv(FixedNetwork, VectorEnv):
         return tuple(self.single_env(index).render() for index in range(self.num_envs))
 
     @property
+    def reward(self) -> Reward:
+        """The `reward` argument."""
+        return self._single.reward
+
+    @property
+    def reward_of(self) -> Callable[[Outcome], Any]:
+        """The function from an `Outcome` to its rewards."""
+        return self._single.reward_of
+
+    @property
     def _task(self) -> Task:
         return self._single._task
 
     @property
-    def _batch_to_bound(self) -> DropBatch:
-        return self._batch
+    def _features(self) -> frozenset[str]:
+        return self._single._features
 
-    def _for_second_player(self, own: Self | None, previous: Outcome | None) -> Self:
-        """See `RadioEnv`."""
-        return self
+    @property
+    def _whole_actions(self) -> Actions:
+        return self.actions
 
-    def _read_options(self, options: dict[str, Any]) -> Given:
-        return read_options(self.config, options)
+    @property
+    def _stack(self) -> tuple[int, ...]:
+        return (self.num_envs,)
 
-    def _observed(self) -> Observation:
-        return self._batch.observed()
-
-    def _score(self, weights: Floats32) -> Outcome:
-        return self._batch.score(weights)
-
-    def _start(self, rows: NDArray[np.int64], given: Given) -> None:
-        self._batch.draw(given, rows)
-
-    def _require_reset(self) -> None:
+    @property
+    def _current(self) -> Episodes:
         if not self._generators:
             raise gym.error.ResetNeeded("there are no drops yet: call reset() first")
+        return self._episodes
+
+    def _adopt(self, episodes: Episodes) -> None:
+        self._episodes = episodes
+
+    def _observe_after(self, previous: Outcome | None) -> Observation:
+        observations, copy_part = self._blank_observations()
+        copy_part(ALL)
+        return observations
+
+    def _preview(self, controls: Controls) -> Outcome:
+        return self._current.preview(controls, reads_parts(self.reward_of))
+
+    def _blank_observations(self) -> tuple[Observation, Callable[[slice], None]]:
+        """Arrays to hand out, and a function that copies some episodes' observations into them."""
+        observed = self._episodes.observed()
+        observations = self._episodes.batch.blank_like(observed)
+        return observations, partial(_copy_part, observed, observations)
 
     def _draw(
         self, mask: Mask, given: Given, finals: NDArray[np.object_] | None = None
     ) -> Observation:
-        """Replace the drops in `mask`, and observe all. `finals` gets the old observations."""
-        batch, everyone = self._batch, np.arange(self.num_envs, dtype=np.int64)
-        last = {} if finals is None else batch.give_away()
-        observed = self._observed()
-        observations = batch.blank_like(observed)
+        """Begin episodes in `mask`, and observe all. `finals` gets the observations that end."""
+        episodes, batch = self._episodes, self._episodes.batch
+        last = {} if finals is None else episodes.last_observations(given_up=bool(mask.all()))
+        observations, copy_part = self._blank_observations()
 
         def work(part: slice) -> None:
-            if finals is not None:
-                finals[part] = list(each_drop({key: values[part] for key, values in last.items()}))
-            rows = everyone[part][mask[part]]
-            keys = [next_key(self._generators[row]) for row in rows.tolist()]
-            batch.keys[rows] = np.array(keys, np.uint64)
-            self._start(rows, given)
-            _copy_part(observed, observations, part)
+            for where in runs(mask, part):
+                if finals is not None:
+                    finals[where] = list(
+                        each_drop({k: values[where] for k, values in last.items()})
+                    )
+                keys = [next_key(self._generators[row]) for row in range(where.start, where.stop)]
+                batch.keys[where] = np.array(keys, np.uint64)
+                episodes.start(where, given)
+            copy_part(part)
 
         run_in_parts(work, self.num_envs, batch.links, batch.threads)
         self._ended[mask] = False
         return observations
 
-    def _accept(self, actions: ArrayLike) -> tuple[Floats32, Mask]:
-        """The weights, and the episodes that they are for."""
-        self._require_reset()
-        weights = self.actions.to_weights(actions, (self.num_envs,))
-        if self.autoreset_mode is AutoresetMode.DISABLED and self._ended.any():
-            raise gym.error.ResetNeeded("autoreset is disabled: call reset() after each episode")
-        return weights, ~self._ended
-
-    def _score_and_observe(
-        self,
-        weights: Floats32,
-        airtime: Floats32 | None = None,
-        move_on: Callable[[slice, Outcome], None] | None = None,
-    ) -> tuple[Outcome, Observation]:
-        """One thread takes a part through all of this, while it is in that core's cache."""
-        observed = self._observed()
-        observations = self._batch.blank_like(observed)
-
-        def then(part: slice, outcome: Outcome) -> None:
-            if move_on:
-                move_on(part, outcome)
-            _copy_part(observed, observations, part)
-
-        return self._batch.score(weights, airtime, then=then), observations
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        self.__dict__.update(stored)
+        if "_batch" in stored:
+            upgrade_batch(self, stored)
 
 
 def _copy_part(source: Observation, target: Observation, part: slice) -> None:

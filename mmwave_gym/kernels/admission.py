@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmwave_gym.kernels.arrays import set_all
+from mmwave_gym.kernels.drops import DropArrays
 from mmwave_gym.kernels.intrinsics import flat
 from mmwave_gym.kernels.jit import allocating_stage, hot_kernel, inline, stage
-from mmwave_gym.kernels.records import DropArrays, Rules
+from mmwave_gym.kernels.radio import Rules
 from mmwave_gym.typing import Flags, Floats, Floats32, Index, Ints
 
 NONE = -1
@@ -67,7 +68,8 @@ def user_allows(rules: Rules, state: Association, user_beam: Ints, user: Index, 
 @inline
 def bs_allows(rules: Rules, state: Association, bs: Index, beam: Index) -> bool:
     """Whether the beam is active already, or the BS can open one more."""
-    return (state.beam_weight[bs, beam] > 0) | (state.active_beams[bs] < rules.max_active_beams)
+    most = rules.stations[bs].max_active_beams
+    return (state.beam_weight[bs, beam] > 0) | (state.active_beams[bs] < most)
 
 
 @inline
@@ -84,15 +86,15 @@ def connect(state: Association, user: Index, bs: Index, beam: Index, weight: flo
 
 @stage
 def admit(
-    rules: Rules, queue: Ints, weights: Floats32, bs_beam: Ints, user_beam: Ints, state: Association
+    rules: Rules, order: Ints, weights: Floats32, bs_beam: Ints, user_beam: Ints, state: Association
 ) -> None:
-    """Add to `state` each requested link of `queue`, in turn, that the limits still allow.
+    """Add to `state` each requested link of `order`, in turn, that the limits still allow.
 
     None of them may be in `state` already.
     """
     # First the requests alone, with no branch to mispredict. `connect` overwrites those behind us.
     requests, asked, count = state.previous[state.size[0] :], flat(weights), 0
-    for link in queue:
+    for link in order:
         requests[np.uint64(count)] = link
         count += asked[np.uint32(link)] > 0
     sites = np.uint32(weights.shape[1])
@@ -114,7 +116,7 @@ def addable_links(rules: Rules, drop: DropArrays, weights: Floats32, user: int) 
     users, sites = weights.shape
     bs_beam, user_beam = drop.bs_beam[0], drop.user_beam[0]
     state = new_association(rules, users, sites)
-    admit(rules, drop.queue[0, : drop.queue_length[0]], weights, bs_beam, user_beam, state)
+    admit(rules, drop.order[0, : drop.ordered[0]], weights, bs_beam, user_beam, state)
     addable = np.empty(sites, np.int8)
     for bs in range(sites):
         addable[bs] = (

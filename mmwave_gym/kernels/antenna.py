@@ -5,7 +5,8 @@ import numpy as np
 from mmwave_gym.kernels.elementary import bearing_deg
 from mmwave_gym.kernels.intrinsics import use_wide_vectors
 from mmwave_gym.kernels.jit import inline, stage
-from mmwave_gym.kernels.records import Antenna
+from mmwave_gym.kernels.placement import shortest_m
+from mmwave_gym.kernels.radio import Antenna
 from mmwave_gym.typing import Floats, Floats32, Ints
 
 
@@ -19,7 +20,17 @@ def _nearest_beam(antenna: Antenna, direction_deg: float) -> tuple[np.int32, flo
 
 @inline
 def main_lobe_db(antenna: Antenna, misalignment_deg: float) -> float:
-    return antenna.peak_db - antenna.rolloff_db_per_deg2 * misalignment_deg * misalignment_deg
+    lost_db = antenna.rolloff_db_per_deg2 * misalignment_deg * misalignment_deg
+    return max(antenna.peak_db - lost_db, antenna.floor_db)
+
+
+@inline
+def gain_back_db(user: Antenna, outward_deg: float, beam: int) -> float:
+    """The gain of a user's `beam` on a path that left the BS in the direction `outward_deg`."""
+    offset_deg = abs(shortest_m(outward_deg + 180 - beam * user.width_deg, 360.0))
+    # A bent path's offset at the user is not observed: take the one with the mean gain.
+    bent = offset_deg >= user.width_deg / 2 + 1e-3
+    return main_lobe_db(user, user.width_deg / 12**0.5 if bent else offset_deg)
 
 
 @stage

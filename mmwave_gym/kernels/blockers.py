@@ -4,17 +4,21 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mmwave_gym.kernels.draws import BLOCKER, split, uniform
+from mmwave_gym.kernels.drops import DropArrays
 from mmwave_gym.kernels.elementary import cos_sin
-from mmwave_gym.kernels.jit import allocating_stage, inline, kernel, stage
-from mmwave_gym.kernels.placement import shortest_m
-from mmwave_gym.kernels.records import Area
+from mmwave_gym.kernels.intrinsics import flat
+from mmwave_gym.kernels.jit import allocating_stage, hot_kernel, inline, kernel, stage
+from mmwave_gym.kernels.placement import link_vectors, shortest_m
+from mmwave_gym.kernels.radio import Area, Radio
 from mmwave_gym.typing import Flags, Floats, Ints
 
 MIN_SIDE_M, MAX_SIDE_M = 5.0, 50.0
 _REACH_M = MAX_SIDE_M / math.sqrt(2)
 _SLACK_M = 0.01  # so that rounding cannot hide a blocker from a link that grazes it
+_BLOCK_USERS = 32
 
 
 class BlockerGrid(NamedTuple):
@@ -23,6 +27,22 @@ class BlockerGrid(NamedTuple):
     members: Ints
     columns: int
     rows: int
+
+
+@hot_kernel
+def mark_blockers(
+    radio: Radio, drops: DropArrays, rows: NDArray[np.int64], keys: NDArray[np.uint64]
+) -> None:
+    """Fill `drops.los` for the `rows`, whose users are in place."""
+    area, (_, users, sites) = radio.area, drops.los.shape
+    dx_m, dy_m = np.empty(_BLOCK_USERS * sites), np.empty(_BLOCK_USERS * sites)
+    for row in rows:
+        grid = index_blockers(area, draw_blockers(area, keys[row]))
+        for first in range(0, users, _BLOCK_USERS):
+            own = slice(first, first + _BLOCK_USERS)
+            positions_m, los = drops.positions_m[row, own], flat(drops.los[row, own])
+            link_vectors(area, radio.sites_m, positions_m, dx_m[: len(los)], dy_m[: len(los)])
+            mark_unblocked(area, grid, positions_m, dx_m, dy_m, los)
 
 
 @inline

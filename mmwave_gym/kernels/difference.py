@@ -5,14 +5,15 @@ from typing import Any
 import numpy as np
 
 from mmwave_gym.kernels.admission import NONE, admit, clear, new_association
+from mmwave_gym.kernels.drops import DropArrays
 from mmwave_gym.kernels.elementary import log
 from mmwave_gym.kernels.interference import link_interference
 from mmwave_gym.kernels.jit import allocating_stage, hot_kernel, inline, stage
-from mmwave_gym.kernels.records import DropArrays, Radio
-from mmwave_gym.kernels.scoring import carried_mbps
+from mmwave_gym.kernels.radio import Radio
+from mmwave_gym.kernels.rates import carried_mbps
 from mmwave_gym.kernels.withdrawal import (
     END,
-    Requests,
+    Chains,
     list_requests,
     new_replay,
     replay_bs,
@@ -30,10 +31,10 @@ def score_differences(
     state = new_association(radio.rules, users, sites)
     for action in range(len(weights)):
         row = first_row + action
-        queue, bs_beam = drops.queue[row, : drops.queue_length[row]], drops.bs_beam[row]
+        order, bs_beam = drops.order[row, : drops.ordered[row]], drops.bs_beam[row]
         clear(state)
-        admit(radio.rules, queue, weights[action], bs_beam, drops.user_beam[row], state)
-        requests = list_requests(queue, weights[action], bs_beam, state)
+        admit(radio.rules, order, weights[action], bs_beam, drops.user_beam[row], state)
+        requests = list_requests(order, weights[action], bs_beam, state)
         _each_leaver(radio, drops, row, requests, state.beam_weight, differences_mbps[action])
 
 
@@ -42,7 +43,7 @@ def _each_leaver(
     radio: Radio,
     drops: DropArrays,
     row: int,
-    requests: Requests,
+    requests: Chains,
     beam_weight: Floats,
     differences_mbps: Floats,
 ) -> None:
@@ -105,7 +106,7 @@ def _worth_mbps(
     radio: Radio,
     drops: DropArrays,
     row: int,
-    requests: Requests,
+    requests: Chains,
     beam_weight: Floats,
     beam_level: Floats,
     user: int,
@@ -131,7 +132,7 @@ def _worth_mbps(
             share: Any = np.float32(requests.weight[place] / beam_weight[bs, requests.beam[place]])
             usable = drops.usable[row, user, bs] != 0
             rate_mbps += usable * carried_mbps(
-                radio.rules, connections, share, 1.0, log(1 + received)
+                radio.rules, bs, connections, share, 1.0, log(1 + received)
             )
         place = requests.next_of_user[place]
     return rate_mbps + radio.rules.penalty_mbps * min(1.0, rate_mbps / radio.min_rate_mbps[user])

@@ -5,14 +5,15 @@ switching one feature on leaves the draws of all the others as they were.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mmwave_gym.kernels.elementary import cos_sin, log, sqrt
 from mmwave_gym.kernels.intrinsics import bits_float
-from mmwave_gym.kernels.jit import inline
+from mmwave_gym.kernels.jit import hot_kernel, inline
 
 # Independent streams of one drop. The numbers are part of what a seed means: never change them.
 USER_COUNT, USER_POSITION, CLUSTER, FADING, BLOCKER, FIELD, MOTION = range(7)
-PEDESTRIAN, REPORT, MAP_POINT = range(7, 10)
+PEDESTRIAN, REPORT, MAP_POINT, PART, TIER, FAST_FADING = range(7, 13)
 
 
 @inline
@@ -54,3 +55,23 @@ def poisson(key: np.uint64, mean: float, most: int) -> int:
         if elapsed > mean:
             return count
     return most
+
+
+@hot_kernel
+def fill_uniform(
+    keys: NDArray[np.uint64], slots: NDArray[np.int64], name: int, values: NDArray[np.float64]
+) -> None:
+    """Fill each row of `values` from the stream that a part has given this `name` in a slot."""
+    for row in range(len(values)):
+        stream = split(split(split(keys[row], PART), name), slots[row])
+        for index in range(values.shape[1]):
+            values[row, index] = uniform(stream, index)
+
+
+@hot_kernel
+def tier_keys(keys: NDArray[np.uint64], tier: int) -> NDArray[np.uint64]:
+    """The first tier keeps the drop's keys, so that adding another leaves its links as they are."""
+    own = np.empty(len(keys), np.uint64)
+    for row in range(len(keys)):
+        own[row] = split(split(keys[row], TIER), tier) if tier else keys[row]
+    return own

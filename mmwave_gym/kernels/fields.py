@@ -16,11 +16,9 @@ from mmwave_gym.kernels.draws import FIELD, normals_and_uniform, split, uniform
 from mmwave_gym.kernels.elementary import cos_sin
 from mmwave_gym.kernels.intrinsics import LANES, ROWS, use_wide_vectors, weigh_rows
 from mmwave_gym.kernels.jit import hot_kernel, stage
-from mmwave_gym.kernels.records import Area
+from mmwave_gym.kernels.radio import Area
 from mmwave_gym.typing import Floats
 
-# 3GPP TR 38.901, UMi: LOS shadowing, NLOS shadowing, LOS state.
-DECORRELATION_M = (10.0, 13.0, 50.0)
 _WAVES = ROWS // 2
 _AHEAD_BYTES = 4096  # amplitudes are read in order, but too fast for the processor to foresee
 WORK = (ROWS + 4) * LANES  # the size of `fading_at`'s scratch
@@ -31,21 +29,28 @@ class Fields(NamedTuple):
     amplitudes: Floats  # (episodes, 3, BSs, 2 × waves): of each wave's sine, then its cosine
 
 
-def allocate_fields(episodes: int, sites: int) -> Fields:
-    return Fields(np.zeros((episodes, 3, _WAVES, 2)), np.zeros((episodes, 3, sites, ROWS)))
+def blank_fields(sites: int) -> Fields:
+    """For one episode."""
+    return Fields(np.zeros((3, _WAVES, 2)), np.zeros((3, sites, ROWS)))
 
 
 @hot_kernel
 def draw_fields(
-    area: Area, fields: Fields, rows: NDArray[np.int64], keys: NDArray[np.uint64]
+    area: Area,
+    decorrelation_m: tuple[float, float, float],
+    fields: Fields,
+    rows: NDArray[np.int64],
+    keys: NDArray[np.uint64],
 ) -> None:
+    """The three fields are the LOS shadowing, the NLOS shadowing and the LOS state."""
     for row in rows:
         for kind in range(3):
             turns_per_m, amplitudes = fields.turns_per_m[row, kind], fields.amplitudes[row, kind]
             key = split(keys[row], FIELD)
             for wave in range(_WAVES):
                 stream = split(key, kind * _WAVES + wave)
-                turns_per_m[wave, 0], turns_per_m[wave, 1] = _wave(area, stream, kind, wave)
+                along = _wave(area, stream, decorrelation_m[kind], wave)
+                turns_per_m[wave, 0], turns_per_m[wave, 1] = along
                 for site in range(len(amplitudes)):
                     first, second, _ = normals_and_uniform(stream, site + 1)
                     amplitudes[site, 2 * wave] = second / math.sqrt(_WAVES)
@@ -53,10 +58,10 @@ def draw_fields(
 
 
 @stage
-def _wave(area: Area, stream: np.uint64, kind: int, wave: int) -> tuple[float, float]:
+def _wave(area: Area, stream: np.uint64, length_m: float, wave: int) -> tuple[float, float]:
     # One wave from each quantile band of the spectrum, whose tail is 1 / sqrt(1 + (k d)²).
     tail = (wave + 1 - uniform(stream, 0)) / _WAVES
-    turns_per_m = math.sqrt(1 / (tail * tail) - 1) / (2 * math.pi * DECORRELATION_M[kind])
+    turns_per_m = math.sqrt(1 / (tail * tail) - 1) / (2 * math.pi * length_m)
     cosine, sine = cos_sin(uniform(stream, 1))
     along_x, along_y = turns_per_m * cosine, turns_per_m * sine
     if area.torus:  # whole periods, so that there is no jump at the seam

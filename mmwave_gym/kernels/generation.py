@@ -1,4 +1,4 @@
-"""From random keys to complete drops."""
+"""From random keys to complete drops, for one tier of BSs."""
 
 from typing import NamedTuple
 
@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from mmwave_gym.kernels.antenna import point_along, point_beams
 from mmwave_gym.kernels.arrays import aligned_zeros, copy_into
-from mmwave_gym.kernels.blockers import BlockerGrid, draw_blockers, index_blockers, mark_unblocked
+from mmwave_gym.kernels.drops import DropArrays
 from mmwave_gym.kernels.elementary import from_db
-from mmwave_gym.kernels.fields import WORK, Fields, allocate_fields, fading_at
+from mmwave_gym.kernels.fields import WORK, Fields, fading_at
 from mmwave_gym.kernels.intrinsics import LANES, borrowed, flat, use_wide_vectors
 from mmwave_gym.kernels.jit import hot_kernel, inline, kernel, stage
 from mmwave_gym.kernels.path_loss import (
@@ -20,12 +20,13 @@ from mmwave_gym.kernels.path_loss import (
     path_loss,
 )
 from mmwave_gym.kernels.placement import link_vectors, place_users
+from mmwave_gym.kernels.radio import Area, Radio
 from mmwave_gym.kernels.reception import BLOCK_LINKS, clip_db, fill_sinr, finish_drop
-from mmwave_gym.kernels.records import Area, DropArrays, Radio
 from mmwave_gym.typing import Flags, Floats
 
-# Rows of the scratch. The last three hold the fading.
-_DX, _DY, _BS_GAIN, _USER_GAIN, _SEEN_LOSS, _TRUE_LOSS, _SNR, _INTERFERENCE, _FADING = range(9)
+# Rows of the scratch.
+_DX, _DY, _BS_GAIN, _USER_GAIN, _SEEN_LOSS, _TRUE_LOSS, _SNR, _INTERFERENCE = range(8)
+_LOS_NORMAL, _NLOS_NORMAL, _LOS = range(8, 11)
 
 ABSENT = np.empty((0, 0))
 
@@ -42,14 +43,13 @@ class Block(NamedTuple):
 class Supplied(NamedTuple):
     """What replaces the random draw and the straight line, unless it is empty.
 
-    The first four are float64 (drops, links), in the order of `rows`. One row serves all drops.
+    They are float64 (drops, links), in the order of `rows`. One row serves all drops.
     """
 
     loss_db: Floats = ABSENT
     seen_db: Floats = ABSENT  # the loss that is observed, if it is not the true one
     departure_deg: Floats = ABSENT  # in [0, 360]
     arrival_deg: Floats = ABSENT  # likewise; both or neither
-    fields: Fields = allocate_fields(0, 0)  # the fading of each row of the batch
 
 
 @kernel
@@ -70,40 +70,51 @@ def generate_drops(
     place: bool,
     observe: bool,
     supplied: Supplied,
+    fields: Fields | None,
 ) -> None:
     """Fill the `rows` of `drops` with the drops that `keys[row]` name.
 
     Users keep their positions unless `place` is set. Without `observe`, it fills only the beams
-    and the true channel, and the caller finishes the drops.
+    and the true channel, and the caller finishes the drops. With blockers, `drops.los` says which
+    links they leave clear. `fields` has the fading of each row, if that follows the ground.
     """
     radio, drops, supplied = borrowed((radio, drops, supplied))
     _, users, sites = drops.signal.shape
-    spatial = supplied.fields.amplitudes.size > 0
+    spatial = fields is not None
     whole = LANES if spatial else 1
     block_users = min(max(1, BLOCK_LINKS // sites // whole) * whole, users)
     width = (block_users * sites + 7) // 8 * 8
     scratch, work = aligned_zeros(11 * width).reshape(11, width), aligned_zeros(WORK * spatial)
     los = np.empty(block_users * sites, np.int8)
     sums = np.zeros((radio.rules.channels, radio.rules.user_beams + 1))
-    blockers = BlockerGrid(np.empty((0, 6)), np.empty(0, np.int32), np.empty(0, np.int32), 0, 0)
     hidden = radio.propagation.impairments_hidden or supplied.seen_db.size > 0
     for number, row in enumerate(rows):
         key = keys[row]
         if place:
             place_users(radio.area, key, drops.positions_m[row], drops.present[row])
-        if radio.area.blocked_m2:
-            blockers = index_blockers(radio.area, draw_blockers(radio.area, key))
         for first in range(0, users, block_users):
             block = Block(row, first, min(first + block_users, users), sites)
-            if spatial:
-                positions_m = drops.positions_m[row, first : block.last]
-                fading_at(supplied.fields, row, positions_m, work, scratch[_FADING:])
             _aim(radio, drops, block, supplied, number, scratch)
-            _attenuate(radio, drops, block, key, blockers, supplied, number, scratch, los)
+            size = (block.last - first) * sites
+            dx_m, dy_m, state = scratch[_DX, :size], scratch[_DY, :size], scratch[_LOS, :size]
+            sight = flat(drops.los[row, first : block.last]) if drops.los.size else los[:size]
+            drawn = not (radio.area.blocked_m2 or supplied.loss_db.size)
+            if fields is not None:
+                positions_m = drops.positions_m[row, first : block.last]
+                fading_at(borrowed(fields), row, positions_m, work, scratch[_LOS_NORMAL:])
+                if drawn:
+                    mark_line_of_sight_from_normals(radio.propagation, dx_m, dy_m, state, sight)
+            elif not supplied.loss_db.size:
+                los_normal, nlos_normal = scratch[_LOS_NORMAL, :size], scratch[_NLOS_NORMAL, :size]
+                draw_fading(key, first * sites, los_normal, nlos_normal, state)
+                if drawn:
+                    mark_line_of_sight(radio.propagation, dx_m, dy_m, state, sight)
+            _attenuate(radio, block, supplied, number, scratch, sight)
             if observe:
-                _observe(radio, drops, block, _SEEN_LOSS if hidden else _TRUE_LOSS, scratch, sums)
+                seen = scratch[_SEEN_LOSS if hidden else _TRUE_LOSS]
+                _observe(radio, drops, block, seen, scratch, sums)
             if hidden or not observe:  # this overwrites what scoring reads
-                _link_budget(radio, drops, block, _TRUE_LOSS, scratch)
+                _link_budget(radio, drops, block, scratch[_TRUE_LOSS], scratch)
         if observe:
             finish_drop(radio, drops, row, drops.action_mask[row])
 
@@ -141,34 +152,16 @@ def _aim(
 
 @stage
 def _attenuate(
-    radio: Radio,
-    drops: DropArrays,
-    block: Block,
-    key: np.uint64,
-    blockers: BlockerGrid,
-    supplied: Supplied,
-    number: int,
-    scratch: Floats,
-    los_scratch: Flags,
+    radio: Radio, block: Block, supplied: Supplied, number: int, scratch: Floats, los: Flags
 ) -> None:
     """The true path loss, and the one that hides impairments."""
-    model, size = radio.propagation, (block.last - block.first) * block.sites
-    dx_m, dy_m, los = scratch[_DX, :size], scratch[_DY, :size], los_scratch[:size]
+    model, size = radio.propagation, len(los)
+    dx_m, dy_m = scratch[_DX, :size], scratch[_DY, :size]
     seen_db, true_db = scratch[_SEEN_LOSS, :size], scratch[_TRUE_LOSS, :size]
     if supplied.loss_db.size:
         copy_into(supplied.loss_db[_own(supplied.loss_db, number, block)], true_db)
     else:
-        fading, spatial = scratch[_FADING:], supplied.fields.amplitudes.size > 0
-        los_normal, nlos_normal, state = fading[0, :size], fading[1, :size], fading[2, :size]
-        if not spatial:
-            draw_fading(key, block.first * block.sites, los_normal, nlos_normal, state)
-        if radio.area.blocked_m2:
-            positions_m = drops.positions_m[block.row, block.first : block.last]
-            mark_unblocked(radio.area, blockers, positions_m, dx_m, dy_m, los)
-        elif spatial:
-            mark_line_of_sight_from_normals(model, dx_m, dy_m, state, los)
-        else:
-            mark_line_of_sight(model, dx_m, dy_m, state, los)
+        los_normal, nlos_normal = scratch[_LOS_NORMAL, :size], scratch[_NLOS_NORMAL, :size]
         path_loss(model, dx_m, dy_m, los_normal, nlos_normal, los, seen_db, true_db)
     if model.rain_db_per_m:
         if not radio.area.blocked_m2:
@@ -182,12 +175,12 @@ def _attenuate(
 
 @stage
 def _observe(
-    radio: Radio, drops: DropArrays, block: Block, loss: int, scratch: Floats, sums: Floats
+    radio: Radio, drops: DropArrays, block: Block, loss_db: Floats, scratch: Floats, sums: Floats
 ) -> None:
-    """The channel as it looks with the loss in the row `loss` of the scratch."""
+    """The channel as it looks with this loss."""
     use_wide_vectors()
     row, users = block.row, slice(block.first, block.last)
-    _link_budget(radio, drops, block, loss, scratch)
+    _link_budget(radio, drops, block, loss_db, scratch)
     copy_into(flat(drops.usable[row, users]), flat(drops.action_mask[row, users]))
     snr_db, sinr_db = flat(drops.snr_db[row, users]), flat(drops.sinr_db[row, users])
     exact_db = scratch[_SNR]
@@ -202,15 +195,17 @@ def _observe(
 
 
 @stage
-def _link_budget(radio: Radio, drops: DropArrays, block: Block, loss: int, scratch: Floats) -> None:
+def _link_budget(
+    radio: Radio, drops: DropArrays, block: Block, loss_db: Floats, scratch: Floats
+) -> None:
     use_wide_vectors()
     row, users = block.row, slice(block.first, block.last)
     signal, leak = flat(drops.signal[row, users]), flat(drops.leak[row, users])
-    strong, loss_db = flat(drops.usable[row, users]), scratch[loss]
+    strong = flat(drops.usable[row, users])
     bs_gain_db, user_gain_db, exact_db = scratch[_BS_GAIN], scratch[_USER_GAIN], scratch[_SNR]
     budget_db, side_lobe_db = radio.propagation.power_over_noise_db, radio.user_antenna.side_lobe_db
     # In float32, so that the mask agrees with a comparison made on the observation.
-    min_snr_db = np.float32(radio.rules.min_snr_db)
+    min_snr_db = np.float32(radio.rules.stations[0].min_snr_db)
     for link in range(len(signal)):
         arriving_db = budget_db + bs_gain_db[link] - loss_db[link]
         exact_db[link] = received_db = arriving_db + user_gain_db[link]

@@ -22,9 +22,10 @@ class Held(NamedTuple):
     beams: Ints  # both ends' in one number
 
 
-def allocate_held(episodes: int, users: int, sites: int) -> Held:
+def blank_held(users: int, sites: int) -> Held:
+    """For one episode."""
     kinds = np.int8, np.float32, np.int8, np.int32
-    return Held._make(np.zeros((episodes, users, sites), kind) for kind in kinds)
+    return Held._make(np.zeros((users, sites), kind) for kind in kinds)
 
 
 @hot_kernel
@@ -37,10 +38,13 @@ def note_changes(
     enough_mbps: Floats,
     changes: Floats,
 ) -> None:
-    """Fill `changes[row]` in the order of CHANGES, and then hold the links that have `shares`."""
+    """Fill `changes[row]` in the order of CHANGES, and then hold the links that have `shares`.
+
+    `shares` and `rate_mbps` run over `rows`.
+    """
     held, shares = borrowed((held, shares))
-    for row in rows:
-        links, turned, own = held.links[row], held.turned[row], shares[row]
+    for number, row in enumerate(rows):
+        links, turned, own = held.links[row], held.turned[row], shares[number]
         new_links = handovers = switches = users = short = 0
         for user in range(links.shape[0]):
             new, had = 0, False
@@ -53,7 +57,7 @@ def note_changes(
             new_links += new
             handovers += new * had
             users += present[row, user] != 0
-            short += (present[row, user] != 0) & (rate_mbps[row, user] < enough_mbps[user])
+            short += (present[row, user] != 0) & (rate_mbps[number, user] < enough_mbps[user])
         changes[row, 0], changes[row, 1], changes[row, 2] = new_links, handovers, switches
         changes[row, 3] = short / max(users, 1)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from mmwave_gym.kernels.arrays import set_all
 from mmwave_gym.kernels.jit import inline, stage
-from mmwave_gym.kernels.records import Radio
+from mmwave_gym.kernels.radio import Radio
 from mmwave_gym.typing import Floats, Index, Ints
 
 # With no more BSs than this on any channel, going through the pairs is faster than keeping sums.

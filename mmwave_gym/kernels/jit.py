@@ -1,19 +1,22 @@
 """Compile functions with numba, and cache them safely."""
 
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 
+from mmwave_gym.kernels.linking import LinkedOnly
 from mmwave_gym.support.sources import imports_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No fastmath: results must not depend on the processor's instruction set.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_INNER_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True}
+_INNER_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": LinkedOnly}
 
 
 def kernel(function: Function) -> Function:
@@ -32,18 +35,19 @@ def kernel(function: Function) -> Function:
 def hot_kernel(function: Function) -> Function:
     """A `kernel` whose callers always pass the same types, so they are looked up only once.
 
-    numba takes longer to work out the types of our tuples than to score a small drop.
+    numba takes longer to work out the types of our tuples than to score a small drop. The last
+    argument alone may also be None, and the code behind `is not None` is then never compiled.
     """
     dispatcher: Any = kernel(function)
     if numba.config.DISABLE_JIT:
         return dispatcher
-    compiled = None
+    compiled: list[Any] = [None, None]
 
     def call(*arguments: Any) -> Any:
-        nonlocal compiled
-        if compiled is None:
-            compiled = dispatcher.compile(tuple(map(numba.typeof, arguments)))
-        return compiled(*arguments)
+        without = arguments[-1] is None
+        if compiled[without] is None:
+            compiled[without] = dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        return compiled[without](*arguments)
 
     return cast(Function, call)
 
@@ -60,3 +64,25 @@ def stage(function: Function) -> Function:
 
 def allocating_stage(function: Function) -> Function:
     return numba.njit(_nrt=True, **_INNER_OPTIONS)(function)
+
+
+class _Announcer(event.Listener):
+    """Explains the wait, once in a process. Code that comes from the cache raises no event."""
+
+    told = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.told and started.data["dispatcher"].py_func.__module__.startswith("mmwave_"):
+            self.told = True
+            print(
+                "mmwave-gym is compiling the kernels that this needs, which takes up to a minute. "
+                "They are cached for later runs.",
+                file=sys.stderr,
+                flush=True,
+            )
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())

@@ -6,14 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mmwave_gym.config import Config
 from mmwave_gym.kernels.arrays import copy_into, set_all
 from mmwave_gym.kernels.draws import MOTION, normals_and_uniform, poisson, split, uniform
 from mmwave_gym.kernels.elementary import cos_sin
 from mmwave_gym.kernels.intrinsics import borrowed, flat
 from mmwave_gym.kernels.jit import hot_kernel, inline, stage
 from mmwave_gym.kernels.placement import anywhere, place_users, shortest_m
-from mmwave_gym.kernels.records import Area
+from mmwave_gym.kernels.radio import Area
 from mmwave_gym.typing import Flags, Floats
 
 # Gauss-Markov: standard deviation of each velocity component, as a share of the speed.
@@ -39,21 +38,6 @@ class Crowd(NamedTuple):
     drift_m: Floats  # (users, 2): Gauss-Markov's deviation from the mean step
 
 
-def motion_of(config: Config) -> Motion:
-    return Motion(
-        gauss_markov=config.mobility_model == "gauss_markov",
-        step_m=config.speed_m_s * config.slot_s,
-        memory=math.exp(-config.slot_s / config.velocity_memory_s),
-        leave_probability=-math.expm1(-config.slot_s / (config.mean_stay_s or math.inf)),
-    )
-
-
-def allocate_crowds(episodes: int, users: int) -> Crowd:
-    positions_m, goal_m, drift_m = (np.zeros((episodes, users, 2)) for _ in range(3))
-    present, arrived = (np.zeros((episodes, users), np.int8) for _ in range(2))
-    return Crowd(positions_m, present, arrived, goal_m, drift_m)
-
-
 @hot_kernel
 def move_crowds(
     area: Area,
@@ -62,11 +46,10 @@ def move_crowds(
     rows: NDArray[np.int64],
     keys: NDArray[np.uint64],
     slots: NDArray[np.int64],
-    start: bool,
     positions_m: Floats,
     present: Flags,
 ) -> None:
-    """Bring the crowds of `rows` to their next `slots`, or to the first. Copy out who is where.
+    """Bring the crowds of `rows` to their `slots`, from the one before. Copy out who is where.
 
     In slot 0, users stand where the static drop with their key has them.
     """
@@ -75,7 +58,6 @@ def move_crowds(
         crowd = Crowd(
             crowds[0][row], crowds[1][row], crowds[2][row], crowds[3][row], crowds[4][row]
         )
-        slots[row] = 0 if start else slots[row] + 1
         if slots[row]:
             _advance(area, motion, crowd, keys[row], slots[row])
         else:

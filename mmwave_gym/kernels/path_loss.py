@@ -1,4 +1,4 @@
-"""3GPP TR 38.901 UMi street-canyon path loss, and rain."""
+"""Path loss in the form of 3GPP TR 38.901, and rain."""
 
 import math
 
@@ -9,10 +9,11 @@ from mmwave_gym.kernels.draws import FADING, normals_and_uniform, split
 from mmwave_gym.kernels.elementary import divide, exp, log, sqrt
 from mmwave_gym.kernels.intrinsics import use_wide_vectors
 from mmwave_gym.kernels.jit import inline, stage
-from mmwave_gym.kernels.records import Propagation
+from mmwave_gym.kernels.radio import Propagation
 from mmwave_gym.typing import Flags, Floats
 
 _LOG10_SQRT_E = 0.5 / math.log(10)
+_STEEPER_DB = 18.0  # for each decade beyond the breakpoint
 _ROUGH = 0.003  # more than the errors of the two rough curves together
 
 
@@ -29,10 +30,14 @@ def draw_fading(
 
 
 @inline
-def _los_chance(dx_m: float, dy_m: float) -> float:
-    ground_m = sqrt(dx_m * dx_m + dy_m * dy_m)
+def los_chance(model: Propagation, ground_m: float) -> float:
     near = divide(18.0, max(ground_m, 18.0))
-    return near + (1 - near) * exp(ground_m * (-1 / 36))
+    return near + (1 - near) * exp(ground_m * -model.los_decay_per_m)
+
+
+@inline
+def _los_chance(model: Propagation, dx_m: float, dy_m: float) -> float:
+    return los_chance(model, sqrt(dx_m * dx_m + dy_m * dy_m))
 
 
 @stage
@@ -41,7 +46,7 @@ def mark_line_of_sight(
 ) -> None:
     use_wide_vectors()
     for link in range(len(los)):
-        drawn = los_uniform[link] <= _los_chance(dx_m[link], dy_m[link])
+        drawn = los_uniform[link] <= _los_chance(model, dx_m[link], dy_m[link])
         los[link] = model.always_los | (drawn & (not model.never_los))
 
 
@@ -69,21 +74,31 @@ def mark_line_of_sight_from_normals(
         x, east_m, north_m = f32(normal[link]), f32(dx_m[link]), f32(dy_m[link])
         ground_m = np.sqrt(east_m * east_m + north_m * north_m)
         near = f32(18) / max(ground_m, f32(18))
-        chance = near + (f32(1) - near) * _rough_decay(ground_m * f32(1 / 36))
+        chance = near + (f32(1) - near) * _rough_decay(ground_m * f32(model.los_decay_per_m))
         odds = _rough_decay(abs(x) * (f32(1.5976) + f32(0.070566) * x * x))
         lead = chance - (odds if x < 0 else f32(1)) / (f32(1) + odds)
         los[link] = np.int8(lead > f32(-_ROUGH)) + np.int8(abs(lead) < f32(_ROUGH))
     for link in range(len(los)):
         if los[link] > 1:
             exact = math.erfc(-normal[link] / 2**0.5) / 2
-            los[link] = exact <= _los_chance(dx_m[link], dy_m[link])
+            los[link] = exact <= _los_chance(model, dx_m[link], dy_m[link])
 
 
 @inline
-def _squared_range_m2(model: Propagation, dx_m: float, dy_m: float) -> float:
+def squared_range_m2(model: Propagation, dx_m: float, dy_m: float) -> float:
     # At least 1 m, the formula's reference distance, so that the loss stays finite.
     height_m = model.height_difference_m
     return max(dx_m * dx_m + dy_m * dy_m + height_m * height_m, 1.0)
+
+
+@inline
+def median_losses_db(model: Propagation, range_m2: float) -> tuple[float, float]:
+    """The LOS and the NLOS formula at a squared range, with no shadowing."""
+    decades = log(range_m2) * _LOG10_SQRT_E
+    beyond_db = _STEEPER_DB * max(decades - model.breakpoint_decades, 0.0)
+    los_db = model.los_at_1m_db + model.los_slope_db * decades + beyond_db
+    nlos_db = model.nlos_at_1m_db + model.nlos_slope_db * decades
+    return los_db, nlos_db if model.max_after_shadowing else max(los_db, nlos_db)
 
 
 @stage
@@ -100,15 +115,16 @@ def path_loss(
     """Fill `loss_db` with each link's path loss, and `clear_db` with its loss if it were LOS."""
     use_wide_vectors()
     for link in range(len(los)):
-        decades = log(_squared_range_m2(model, dx_m[link], dy_m[link])) * _LOG10_SQRT_E
-        los_db = model.los_at_1m_db + 21 * decades + model.shadowing_los_db * los_normal[link]
-        nlos_db = model.nlos_at_1m_db + 35.3 * decades + model.shadowing_nlos_db * nlos_normal[link]
+        los_db, nlos_db = median_losses_db(model, squared_range_m2(model, dx_m[link], dy_m[link]))
+        los_db += model.shadowing_los_db * los_normal[link]
+        nlos_db += model.shadowing_nlos_db * nlos_normal[link]
+        nlos_db = max(los_db, nlos_db) if model.max_after_shadowing else nlos_db
         clear_db[link] = los_db
-        loss_db[link] = los_db if los[link] else max(los_db, nlos_db)
+        loss_db[link] = los_db if los[link] else nlos_db
 
 
 @stage
 def add_rain(model: Propagation, dx_m: Floats, dy_m: Floats, loss_db: Floats) -> None:
     for link in range(len(loss_db)):
-        range_m = math.sqrt(_squared_range_m2(model, dx_m[link], dy_m[link]))
+        range_m = math.sqrt(squared_range_m2(model, dx_m[link], dy_m[link]))
         loss_db[link] += model.rain_db_per_m * range_m

@@ -1,41 +1,33 @@
 """People who step into the path: a two-state Markov process on each link."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from mmwave_gym.config import Config
 from mmwave_gym.kernels.arrays import set_all
 from mmwave_gym.kernels.draws import uniform
+from mmwave_gym.kernels.drops import DropArrays
 from mmwave_gym.kernels.elementary import divide, exp, sqrt
 from mmwave_gym.kernels.intrinsics import flat, use_wide_vectors
-from mmwave_gym.kernels.jit import stage
+from mmwave_gym.kernels.jit import inline, stage
 from mmwave_gym.kernels.placement import link_vectors
-from mmwave_gym.kernels.records import DropArrays, Radio
+from mmwave_gym.kernels.radio import Radio
 from mmwave_gym.typing import Flags, Floats
-
-_PERSON_HEIGHT_M, _ANTENNA_HEIGHT_M, _WALKING_M_S = 1.8, 1.5, 1.0
 
 
 class People(NamedTuple):
-    odds_per_m: float  # of being blocked, for each metre of ground between user and BS
+    """The arrays have an entry for each link of a block of users."""
+
+    odds_per_m: Floats  # of being blocked, for each metre of ground between user and BS
     endings_per_slot: float  # the slot over the mean length of a blockage
     passed: float  # the part of the power that gets by a person
-    min_snr: float
+    min_snr: Floats
 
 
-def people_of(config: Config) -> People:
-    """Blockages begin at the rate of Jain, Kumar and Panwar, IEEE JSAC 37(4), 2019."""
-    above_m = _PERSON_HEIGHT_M - _ANTENNA_HEIGHT_M
-    low_part = above_m / max(config.height_difference_m, above_m)  # of the path, under head height
-    onsets_per_m_s = 2 / math.pi * config.pedestrian_density_m2 * _WALKING_M_S * low_part
-    return People(
-        odds_per_m=onsets_per_m_s * config.blockage_duration_s,
-        endings_per_slot=config.slot_s / config.blockage_duration_s,
-        passed=10 ** (-config.blockage_loss_db / 10),
-        min_snr=10 ** (config.min_snr_db / 10),
-    )
+@inline
+def blockage_law(odds: float, endings_per_slot: float) -> tuple[float, float]:
+    """The chance of being blocked, and the correlation of that state over a slot."""
+    return divide(odds, 1 + odds), exp(-(1 + odds) * endings_per_slot)
 
 
 @stage
@@ -82,9 +74,9 @@ def _switch(
     for link in range(len(blocked)):
         drawn[link] = uniform(stream, first_link + link)
     for link in range(len(blocked)):
-        odds = people.odds_per_m * sqrt(dx_m[link] * dx_m[link] + dy_m[link] * dy_m[link])
-        usual, before = divide(odds, 1 + odds), float(np.int32(blocked[link]))
-        memory = exp(-(1 + odds) * people.endings_per_slot)
+        odds = people.odds_per_m[link] * sqrt(dx_m[link] * dx_m[link] + dy_m[link] * dy_m[link])
+        usual, memory = blockage_law(odds, people.endings_per_slot)
+        before = float(np.int32(blocked[link]))
         blocked[link] = drawn[link] < usual + (memory if before >= 0 else 0.0) * (before - usual)
 
 
@@ -97,4 +89,4 @@ def _weaken(people: People, blocked: Flags, signal: Floats, leak: Floats, usable
         passed = people.passed if hit[link] else 1.0
         main[link] *= passed
         side[link] *= passed
-        strong[link] &= (passed == 1) | (main[link] >= people.min_snr)
+        strong[link] &= (passed == 1) | (main[link] >= people.min_snr[link])

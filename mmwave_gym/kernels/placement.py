@@ -8,7 +8,7 @@ from mmwave_gym.kernels.draws import CLUSTER, USER_COUNT, USER_POSITION, poisson
 from mmwave_gym.kernels.elementary import cos_sin
 from mmwave_gym.kernels.intrinsics import use_wide_vectors
 from mmwave_gym.kernels.jit import inline, stage
-from mmwave_gym.kernels.records import Area
+from mmwave_gym.kernels.radio import Area
 from mmwave_gym.typing import Flags, Floats
 
 _CLUSTER_ATTEMPTS = 100

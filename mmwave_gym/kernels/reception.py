@@ -1,14 +1,16 @@
 """From the power that arrives on each link to what policies and admission see of it."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from mmwave_gym.kernels.antenna import main_lobe_db
+from mmwave_gym.kernels.antenna import gain_back_db
+from mmwave_gym.kernels.drops import DB_RANGE, DropArrays
 from mmwave_gym.kernels.elementary import DB_PER_NEPER, from_db, log
 from mmwave_gym.kernels.interference import sweep_interference
 from mmwave_gym.kernels.intrinsics import flat, use_wide_vectors
-from mmwave_gym.kernels.jit import inline, kernel, stage
-from mmwave_gym.kernels.queue import sort_queue
-from mmwave_gym.kernels.records import DB_RANGE, DropArrays, Radio
+from mmwave_gym.kernels.jit import hot_kernel, inline, kernel, stage
+from mmwave_gym.kernels.order import sort_links
+from mmwave_gym.kernels.radio import Antenna, Radio
 from mmwave_gym.typing import Flags, Floats, Floats32, Ints
 
 # Links go through each stage in blocks, so that the scratch stays in cache in any size of drop.
@@ -46,31 +48,33 @@ def fill_sinr(
 
 
 @kernel
-def complete_drop(radio: Radio, drops: DropArrays) -> None:
-    """Derive the rest of a batch of one drop from its observed arrays."""
-    bs, user = radio.bs_antenna, radio.user_antenna
+def restore_powers(
+    bs: Antenna, user: Antenna, first_bs: int, last_bs: int, first_lobe: int, drops: DropArrays
+) -> None:
+    """Derive one tier's true channel, in a batch of one drop, from its observed arrays."""
     for i in range(drops.signal.shape[1]):
-        for j in range(drops.signal.shape[2]):
+        for j in range(first_bs, last_bs):
             outward_deg = drops.bs_beam[0, i, j] * bs.width_deg + drops.misalignment_deg[0, i, j]
-            offset_deg = (outward_deg - drops.user_beam[0, i, j] * user.width_deg) % 360 - 180
-            if abs(offset_deg) > user.width_deg / 2 + 1e-3:
-                # A bent path, whose offset at the user is not observed: take the mean gain.
-                offset_deg = user.width_deg / 12**0.5
+            gain_db = gain_back_db(user, outward_deg, drops.user_beam[0, i, j] - first_lobe)
             snr_db = np.float64(drops.snr_db[0, i, j])
             drops.signal[0, i, j] = from_db(snr_db)
-            drops.leak[0, i, j] = from_db(
-                snr_db - main_lobe_db(user, offset_deg) + user.side_lobe_db
-            )
+            drops.leak[0, i, j] = from_db(snr_db - gain_db + user.side_lobe_db)
             drops.usable[0, i, j] = drops.action_mask[0, i, j]
-    finish_drop(radio, drops, 0, drops.action_mask[0])
+
+
+@hot_kernel
+def finish_drops(radio: Radio, drops: DropArrays, rows: NDArray[np.int64]) -> None:
+    """`finish_drop`, with the eligible links."""
+    for row in rows:
+        finish_drop(radio, drops, row, drops.action_mask[row])
 
 
 @stage
 def finish_drop(radio: Radio, drops: DropArrays, row: int, admissible: Flags) -> None:
-    """Blank the rows of absent users, and queue the (users, BSs) links that admission takes."""
+    """Blank the rows of absent users, and order the (users, BSs) links that admission takes."""
     _blank_absent(radio, drops, row)
     sinr_db = flat(drops.sinr_db[row])
-    drops.queue_length[row] = sort_queue(sinr_db, flat(admissible), drops.queue[row])
+    drops.ordered[row] = sort_links(sinr_db, flat(admissible), drops.order[row])
 
 
 @stage

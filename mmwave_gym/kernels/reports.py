@@ -7,11 +7,12 @@ from numpy.typing import NDArray
 
 from mmwave_gym.kernels.arrays import set_all
 from mmwave_gym.kernels.draws import normals_and_uniform
+from mmwave_gym.kernels.drops import DropArrays
 from mmwave_gym.kernels.elementary import DB_PER_NEPER, from_db, log
 from mmwave_gym.kernels.intrinsics import flat, use_wide_vectors
-from mmwave_gym.kernels.jit import stage
+from mmwave_gym.kernels.jit import hot_kernel, stage
+from mmwave_gym.kernels.radio import Radio
 from mmwave_gym.kernels.reception import clip_db, fill_sinr, finish_drop
-from mmwave_gym.kernels.records import DropArrays, Radio
 from mmwave_gym.typing import Flags, Floats, Floats32, Ints
 
 
@@ -25,9 +26,10 @@ class Reports(NamedTuple):
     age_slots: Ints
 
 
-def allocate_reports(episodes: int, users: int, sites: int) -> Reports:
+def blank_reports(users: int, sites: int) -> Reports:
+    """For one episode."""
     kinds = np.float32, np.float64, np.float64, np.int32, np.int32
-    return Reports._make(np.zeros((episodes, users, sites), kind) for kind in kinds)
+    return Reports._make(np.zeros((users, sites), kind) for kind in kinds)
 
 
 @stage
@@ -60,17 +62,15 @@ def measure(
 
 
 @stage
-def finish_reported(
-    radio: Radio, drops: DropArrays, row: int, lowest_db: np.float32, admissible: Flags
-) -> None:
-    """Admission takes the links that were reported at `lowest_db` or more."""
-    taken, snr_db = flat(admissible), flat(drops.snr_db[row])
-    for link in range(len(taken)):
-        taken[link] = snr_db[link] >= lowest_db
-    for user in range(len(admissible)):
-        if not drops.present[row, user]:
-            set_all(admissible[user], 0)
-    finish_drop(radio, drops, row, admissible)
+def mark_heard(snr_db: Floats32, least_db: Floats32, present: Flags, heard: Flags) -> None:
+    """Mark the (users, BSs) links of present users that reach `least_db`, which is flat."""
+    use_wide_vectors()
+    marks, level_db = flat(heard), flat(snr_db)
+    for link in range(len(marks)):
+        marks[link] = level_db[link] >= least_db[link]
+    for user in range(len(heard)):
+        if not present[user]:
+            set_all(heard[user], 0)
 
 
 @stage
@@ -80,18 +80,40 @@ def publish(
     drops: DropArrays,
     row: int,
     users: slice,
+    min_snr_db: Floats32,
     scratch: Floats,
     sums: Floats,
 ) -> None:
-    """Fill in what is observed of these `users` from the reports alone."""
+    """Fill in what is observed of these `users` from the reports alone.
+
+    `min_snr_db` has an entry for each of their links.
+    """
     use_wide_vectors()
     reported_db, exact_db = flat(reports.snr_db[row, users]), scratch[0]
     snr_db, sinr_db = flat(drops.snr_db[row, users]), flat(drops.sinr_db[row, users])
-    mask, min_snr_db = flat(drops.action_mask[row, users]), np.float32(radio.rules.min_snr_db)
+    mask = flat(drops.action_mask[row, users])
     for link in range(len(snr_db)):
         snr_db[link] = exact_db[link] = level_db = reported_db[link]
-        mask[link] = level_db >= min_snr_db
+        mask[link] = level_db >= min_snr_db[link]
     signal, leak = reports.signal[row, users], reports.leak[row, users]
     fill_sinr(
         radio, signal, leak, reports.user_beam[row, users], exact_db, sums, scratch[1], sinr_db
     )
+
+
+@hot_kernel
+def observe_through(
+    radio: Radio, reports: Reports, min_snr_db: Floats32, drops: DropArrays
+) -> None:
+    """Finish all `drops` as these reports show them. `min_snr_db` covers a block of users."""
+    _, users, sites = drops.signal.shape
+    scratch, block_users = np.empty((2, len(min_snr_db))), len(min_snr_db) // sites
+    sums = np.zeros((radio.rules.channels, radio.rules.user_beams + 1))
+    for row in range(len(drops.signal)):
+        for first in range(0, users, block_users):
+            own = slice(first, first + block_users)
+            publish(radio, reports, drops, row, own, min_snr_db, scratch, sums)
+        for user in range(users):
+            if not drops.present[row, user]:
+                set_all(drops.action_mask[row, user], 0)
+        finish_drop(radio, drops, row, drops.action_mask[row])

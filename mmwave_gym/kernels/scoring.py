@@ -7,11 +7,13 @@ from numpy.typing import NDArray
 
 from mmwave_gym.kernels.admission import Association, admit, clear, new_association
 from mmwave_gym.kernels.arrays import fetch_ahead, set_all
-from mmwave_gym.kernels.elementary import LN_2, from_db, log
+from mmwave_gym.kernels.drops import DropArrays
+from mmwave_gym.kernels.elementary import from_db, log
 from mmwave_gym.kernels.interference import link_interference
 from mmwave_gym.kernels.intrinsics import borrowed, flat, use_wide_vectors
-from mmwave_gym.kernels.jit import hot_kernel, inline, stage
-from mmwave_gym.kernels.records import DropArrays, Radio, Rules
+from mmwave_gym.kernels.jit import hot_kernel, stage
+from mmwave_gym.kernels.radio import Radio, Rules
+from mmwave_gym.kernels.rates import carried_mbps
 from mmwave_gym.typing import Flags, Floats, Floats32, Ints
 
 METRICS = (
@@ -46,7 +48,7 @@ def score_actions(
 
     `weights` is (actions, users, BSs). `airtime` and `power` scale each link's useful time and
     transmit power; they have the shape of `weights`, or are empty for all ones. The last four
-    arrays take the results.
+    arrays take the results; `metrics` may have further columns, which stay as they are.
     """
     radio, drops, weights, airtime, power = borrowed((radio, drops, weights, airtime, power))
     shares, link_rate_mbps, user_rate_mbps = borrowed((shares, link_rate_mbps, user_rate_mbps))
@@ -62,7 +64,13 @@ def score_actions(
         own_power = flat(power[action]) if power.size else flat(power)
         _admit(radio, drops, row, weights[action], state)
         radiated = _share_time(
-            state, drops.bs_beam[row], weights[action], own_power, shares[action], beam_level
+            radio.rules,
+            state,
+            drops.bs_beam[row],
+            weights[action],
+            own_power,
+            shares[action],
+            beam_level,
         )
         rates_mbps = link_rate_mbps[action], user_rate_mbps[action], load_mbps
         count = _receive(radio, drops, row, state, own_power, beam_level, *scratch)
@@ -92,7 +100,7 @@ def all_finite(values: Floats32) -> bool:
 @stage
 def _fetch_drop(drops: DropArrays, row: int, weights: Floats32) -> None:
     fetch_ahead(weights)
-    fetch_ahead(drops.queue[row, : drops.queue_length[row]])
+    fetch_ahead(drops.order[row, : drops.ordered[row]])
     fetch_ahead(drops.bs_beam[row])
     fetch_ahead(drops.user_beam[row])
     fetch_ahead(drops.usable[row])
@@ -105,12 +113,13 @@ def _admit(
     radio: Radio, drops: DropArrays, row: int, weights: Floats32, state: Association
 ) -> None:
     clear(state)
-    queue = drops.queue[row, : drops.queue_length[row]]
-    admit(radio.rules, queue, weights, drops.bs_beam[row], drops.user_beam[row], state)
+    order = drops.order[row, : drops.ordered[row]]
+    admit(radio.rules, order, weights, drops.bs_beam[row], drops.user_beam[row], state)
 
 
 @stage
 def _share_time(
+    rules: Rules,
     state: Association,
     bs_beam: Ints,
     weights: Floats32,
@@ -118,7 +127,7 @@ def _share_time(
     shares: Floats32,
     beam_level: Floats,
 ) -> float:
-    """Fill `shares`, and `beam_level` with each beam's mean power. Return the sum of that."""
+    """Fill `shares`, and `beam_level` with each beam's mean power. Return the total."""
     set_all(shares, 0)
     set_all(beam_level, 0)
     radiated = 0.0
@@ -128,7 +137,7 @@ def _share_time(
         shares[user, bs] = share = min(weights[user, bs], 1.0) / state.beam_weight[bs, beam]
         mean_power = share * power[user * len(beam_level) + bs] if power.size else share
         beam_level[bs, beam] += mean_power
-        radiated += mean_power
+        radiated += mean_power * rules.stations[bs].relative_power
     return radiated
 
 
@@ -152,7 +161,7 @@ def _receive(
         received, usable = signal[user, bs], drops.usable[row, user, bs] != 0
         if power.size:
             received *= power[user * sites + bs]
-            usable = received >= from_db(rules.min_snr_db)
+            usable = received >= from_db(rules.stations[bs].min_snr_db)
         carrying[np.uint64(count)], nats[np.uint64(count)] = index, received
         count += usable
     for place in range(count if rules.interference else 0):
@@ -185,20 +194,10 @@ def _carry(
         user, bs = state.links[carrying[place], 0], state.links[carrying[place], 1]
         useful = airtime[np.uint64(user * len(bs_mbps) + bs)] if airtime.size else 1.0
         link_mbps[user, bs] = rate_mbps = carried_mbps(
-            rules, state.connections[user], shares[user, bs], useful, nats[place]
+            rules, bs, state.connections[user], shares[user, bs], useful, nats[place]
         )
         user_mbps[user] += rate_mbps
         bs_mbps[bs] += rate_mbps
-
-
-@inline
-def carried_mbps(
-    rules: Rules, connections: int, share: float, airtime: float, nats: float
-) -> float:
-    """The rate of a usable link whose user has `connections` in all. `nats` is ln(1 + SINR)."""
-    overhead = rules.overhead + rules.overhead_per_connection * (connections - 1)
-    time = max(0.0, 1 - overhead) * share * airtime
-    return time * rules.bandwidth_mhz * nats * (1 / LN_2)
 
 
 @stage

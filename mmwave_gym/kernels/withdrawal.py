@@ -19,13 +19,14 @@ from mmwave_gym.kernels.admission import (
 )
 from mmwave_gym.kernels.intrinsics import flat
 from mmwave_gym.kernels.jit import allocating_stage, inline, stage
-from mmwave_gym.kernels.records import Rules
+from mmwave_gym.kernels.radio import Rules
+from mmwave_gym.support.moved import old_names
 from mmwave_gym.typing import Flags, Floats, Floats32, Ints
 
 END = 2**31 - 1  # of a chain; it sorts after every request
 
 
-class Requests(NamedTuple):
+class Chains(NamedTuple):
     """A drop's eligible requests, by place in admission order, chained by user and by BS."""
 
     user: Ints
@@ -52,14 +53,14 @@ class Replay(NamedTuple):
 
 
 @allocating_stage
-def list_requests(queue: Ints, weights: Floats32, bs_beam: Ints, state: Association) -> Requests:
-    """`state` is what `admit` made of the same `queue` and `weights`."""
+def list_requests(order: Ints, weights: Floats32, bs_beam: Ints, state: Association) -> Chains:
+    """`state` is what `admit` made of the same `order` and `weights`."""
     users, sites = weights.shape
     flat_weights, count = flat(weights), 0
-    for link in queue:
+    for link in order:
         if flat_weights[link] > 0:
             count += 1
-    requests = Requests(
+    requests = Chains(
         np.empty(count, np.int32),
         np.empty(count, np.int32),
         np.empty(count, np.int32),
@@ -71,7 +72,7 @@ def list_requests(queue: Ints, weights: Floats32, bs_beam: Ints, state: Associat
         np.full(sites, END, np.int32),
     )
     place, last = count, state.size[0] - 1
-    for link in queue[::-1]:
+    for link in order[::-1]:
         if flat_weights[link] > 0:
             place -= 1
             user, bs = divmod(link, sites)
@@ -102,7 +103,7 @@ def new_replay(rules: Rules, users: int, sites: int, requests: int) -> Replay:
 
 
 @allocating_stage
-def withdraw(rules: Rules, requests: Requests, user_beam: Ints, replay: Replay, leaver: int) -> int:
+def withdraw(rules: Rules, requests: Chains, user_beam: Ints, replay: Replay, leaver: int) -> int:
     """Change `requests.granted` to what it is without `leaver`. Return the number flipped."""
     waiting, previous, flips = [requests.first_of_user[leaver]], NONE, 0
     replay.unsettled_user[leaver] = leaver
@@ -133,7 +134,7 @@ def withdraw(rules: Rules, requests: Requests, user_beam: Ints, replay: Replay, 
 
 
 @inline
-def replay_bs(requests: Requests, replay: Replay, leaver: int, bs: int, until: int) -> None:
+def replay_bs(requests: Chains, replay: Replay, leaver: int, bs: int, until: int) -> None:
     """Bring `bs` in `replay.at_bs` to where it stands before the place `until`."""
     state = replay.at_bs
     if replay.started[bs] != leaver:
@@ -151,7 +152,7 @@ def replay_bs(requests: Requests, replay: Replay, leaver: int, bs: int, until: i
 
 @stage
 def _user_allows(
-    rules: Rules, requests: Requests, user_beam: Ints, state: Association, place: int
+    rules: Rules, requests: Chains, user_beam: Ints, state: Association, place: int
 ) -> bool:
     user = requests.user[place]
     _forget_user(state)
@@ -166,3 +167,6 @@ def _user_allows(
 @inline
 def _forget_user(state: Association) -> None:
     state.size[0], state.latest[0], state.connections[0] = 0, NONE, 0
+
+
+__getattr__ = old_names(__name__)

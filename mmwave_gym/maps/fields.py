@@ -27,6 +27,7 @@ _DECIDED = {
     "torus": "a map does not wrap around",
     "clusters": "users are drawn evenly from the map's points",
     "channel_model": _LOSSES,
+    "path_loss_model": _LOSSES,
     "los_model": _LOSSES,
     "shadowing_los_db": _LOSSES,
     "shadowing_nlos_db": _LOSSES,
@@ -63,6 +64,8 @@ def refuse_contradictions(values: Mapping[str, Any], defaults: Mapping[str, Any]
         if points is not None:
             raise ValueError(f"map_points={points!r} needs a channel_map")
         return
+    if values["tiers"]:
+        raise ValueError("tiers contradicts channel_map, which has paths from its own sites only")
     own = fields_from(channel_map)
     recorded = {name: why.format(own[name]) for name, why in _RECORDED.items() if name in own}
     for name, reason in (_DECIDED | recorded).items():

@@ -1,6 +1,7 @@
-"""The three action modes, and how each becomes a matrix of weights."""
+"""The interface of an action, and our three action modes."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from mmwave_gym.config import Config
 from mmwave_gym.kernels.scoring import all_finite
+from mmwave_gym.model.controls import Controls, checked_controls
 from mmwave_gym.support.errors import unknown_name
 from mmwave_gym.typing import Flags, Floats32
 
@@ -27,36 +29,54 @@ def as_numbers(name: str, values: ArrayLike) -> NDArray[Any]:
 
 
 class Actions(ABC):
-    """An action mode. Its methods also take arrays with leading batch axes."""
+    """What an action looks like, and the `Controls` that it stands for.
 
-    meaning: str
+    Subclass it, and give it to `register_task`. Its methods also get arrays with leading axes, for
+    batches. If the action's first axis runs over the users, PettingZoo can split it among them.
+
+    Attributes:
+        config: the network.
+        meaning: a few words on the action, for error messages.
+        equal_shares: whether the links of a beam always get equal time, which planners allow for.
+    """
+
+    meaning = "see the action space"
+    equal_shares = False
 
     def __init__(self, config: Config) -> None:
-        self.links = config.shape
-
-    @property
-    @abstractmethod
-    def shape(self) -> tuple[int, ...]: ...
+        self.config, self.links = config, config.shape
 
     @abstractmethod
-    def space(self) -> Space[Any]: ...
+    def space(self) -> Space[Any]:
+        """The action space of one environment."""
 
     @abstractmethod
-    def _decode(self, action: NDArray[Any]) -> Floats32: ...
+    def decode(self, action: NDArray[Any]) -> Controls:
+        """The controls for an action, which is finite and has the space's shape."""
 
     @abstractmethod
     def from_weights(self, weights: NDArray[Any]) -> NDArray[Any]:
-        """The action of this mode that comes closest to a weight matrix."""
+        """The action that comes closest to (..., users, BSs) weights. Our policies play this."""
 
-    @abstractmethod
     def masks(self, eligible: Flags) -> NDArray[np.bool_]:
         """The useful choices, flat, in the layout of sb3-contrib's MaskablePPO."""
+        return eligible.reshape(*eligible.shape[:-2], -1) > 0
 
-    def to_weights(self, action: ArrayLike, stack: tuple[int, ...] | None = ()) -> Floats32:
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        """Of one action."""
+        return self.space().shape or ()
+
+    def to_controls(self, action: ArrayLike, stack: tuple[int, ...] | None = ()) -> Controls:
         """Check an action, whose leading axes must be `stack` (None: any), and decode it."""
+        array = self._checked(action, stack)
+        shape = array.shape[: array.ndim - len(self.shape)] + self.links
+        return checked_controls(f"{type(self).__name__}.decode", self.decode(array), shape)
+
+    def _checked(self, action: ArrayLike, stack: tuple[int, ...] | None) -> NDArray[Any]:
         array = as_numbers("action", action)
         if stack is None:
-            stack = array.shape[: -len(self.shape)]
+            stack = array.shape[: max(array.ndim - len(self.shape), 0)]
         if array.shape != stack + self.shape:
             raise ValueError(
                 f"the action has shape {array.shape}, expected {stack + self.shape}: {self.meaning}"
@@ -65,10 +85,26 @@ class Actions(ABC):
             index = tuple(np.argwhere(~np.isfinite(array))[0].tolist())
             cause = "NaN" if np.isnan(array[index]) else "infinity"
             raise ValueError(f"the action contains {cause} at index {index}")
-        return self._decode(array)
+        return array
 
 
-class ContinuousActions(Actions):
+class WeightActions(Actions):
+    """Our action modes. They set weights alone, and need no further check."""
+
+    @abstractmethod
+    def _decode(self, action: NDArray[Any]) -> Floats32: ...
+
+    def decode(self, action: NDArray[Any]) -> Controls:
+        return Controls(self._decode(action))
+
+    def to_weights(self, action: ArrayLike, stack: tuple[int, ...] | None = ()) -> Floats32:
+        return self._decode(self._checked(action, stack))
+
+    def to_controls(self, action: ArrayLike, stack: tuple[int, ...] | None = ()) -> Controls:
+        return Controls(self.to_weights(action, stack))
+
+
+class ContinuousActions(WeightActions):
     meaning = "a weight for each user and BS"
 
     @property
@@ -96,11 +132,9 @@ class ContinuousActions(Actions):
     def from_weights(self, weights: NDArray[Any]) -> Floats32:
         return weights.astype(np.float32, copy=False)
 
-    def masks(self, eligible: Flags) -> NDArray[np.bool_]:
-        return eligible.reshape(*eligible.shape[:-2], -1) > 0
 
-
-class BinaryActions(Actions):
+class BinaryActions(WeightActions):
+    equal_shares = True
     meaning = "a 0 or 1 for each link, flat, user by user"
 
     @property
@@ -121,7 +155,8 @@ class BinaryActions(Actions):
         return off_and_on.reshape(*eligible.shape[:-2], -1)
 
 
-class SingleActions(Actions):
+class SingleActions(WeightActions):
+    equal_shares = True
     meaning = "for each user, 0 for no link or 1 + the BS"
 
     @property
@@ -156,7 +191,8 @@ _MODES: dict[str, type[Actions]] = {
 }
 
 
-def actions_for(action_mode: str, config: Config) -> Actions:
+def actions_for(action_mode: str, config: Config, own: type[Actions] | None = None) -> Actions:
+    """A task's `own` action takes the place of the default mode."""
     if not isinstance(action_mode, str) or action_mode not in _MODES:
         raise unknown_name("action_mode", action_mode, _MODES)
-    return _MODES[action_mode](config)
+    return (own if own and action_mode == "continuous" else _MODES[action_mode])(config)

@@ -1,4 +1,4 @@
-"""A batch of drops: the one route from Python into the generation and scoring kernels."""
+"""A batch of drops: their arrays, and the one route from Python into the scoring kernel."""
 
 import math
 from collections.abc import Callable
@@ -9,17 +9,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mmwave_gym.channels.base import Source
-from mmwave_gym.channels.given import Given
-from mmwave_gym.channels.registry import channel_of
+from mmwave_gym.channels.base import blank_drops
 from mmwave_gym.config import Config
-from mmwave_gym.kernels.records import allocate_drops, radio_of
+from mmwave_gym.kernels.drops import DB_RANGE, copy_drops
+from mmwave_gym.kernels.reports import Reports, observe_through
 from mmwave_gym.kernels.scoring import METRICS, score_actions
+from mmwave_gym.model.controls import Controls, flattened
 from mmwave_gym.model.outcome import Outcome
+from mmwave_gym.physics import Physics, radio_of
 from mmwave_gym.spaces import OBSERVED, Observation
 from mmwave_gym.support.recycling import LARGE_BYTES, Recycler
 from mmwave_gym.support.threads import run_in_parts
-from mmwave_gym.typing import Floats32
+from mmwave_gym.typing import Floats32, State
+
+ALL = slice(None)
 
 _NO_FACTOR = np.empty((0, 0, 0), np.float32)
 _SCORING_SPEED = 3  # links scored in the time that it takes to draw one
@@ -33,17 +36,14 @@ class DropBatch:
     A small step takes microseconds, so these methods avoid every NumPy call that they can.
     """
 
+    reported = False  # what is observed comes from reports, which depend on what was played
+
     def __init__(self, config: Config, size: int, threads: int = 1) -> None:
         self.config, self.threads = config, threads
         self.radio = radio_of(config)
-        self.arrays = allocate_drops(size, *config.shape)
+        self.arrays = blank_drops(config, size)
         self.keys = np.zeros(size, np.uint64)
-        self._rows, self.links = np.arange(size, dtype=np.int64), math.prod(config.shape)
-
-    @cached_property
-    def channel(self) -> Source:
-        """Made on first use: a batch that only scores needs none."""
-        return channel_of(self.config)
+        self.rows, self.links = np.arange(size, dtype=np.int64), math.prod(config.shape)
 
     @cached_property
     def empty(self) -> Callable[..., NDArray[Any]]:
@@ -56,14 +56,6 @@ class DropBatch:
         copy = self.empty(array.shape, array.dtype)
         copy[...] = array
         return copy
-
-    def draw(self, given: Given, rows: NDArray[np.int64] | None = None) -> None:
-        """Replace `rows`, by default all, with the drops that their `keys` name."""
-        if given.positions_m is not None and given.present is not None:
-            where = ... if rows is None else rows
-            self.arrays.positions_m[where] = given.positions_m
-            self.arrays.present[where] = given.present
-        self.channel.fill(self.arrays, self._rows if rows is None else rows, self.keys, given)
 
     def observe_one(self) -> Observation:
         """A fresh copy of what policies see of the first drop."""
@@ -87,56 +79,81 @@ class DropBatch:
     def extract(self, row: int) -> "DropBatch":
         """A batch with a copy of one drop."""
         one = DropBatch(self.config, 1)
-        one.keys[0] = self.keys[row]
-        for name in one.arrays._fields:
-            getattr(one.arrays, name)[0] = getattr(self.arrays, name)[row]
+        one.keys[0], one.reported = self.keys[row], self.reported
+        copy_drops(self.arrays, row, one.arrays, 0)
         return one
 
-    def score_one(self, weights: Floats32, airtime: Floats32 | None = None) -> Outcome:
-        """Score a (users, BSs) action on a batch of one drop."""
-        results = self._blank_results(1, *weights.shape)
-        factor = _NO_FACTOR if airtime is None else airtime[None]
-        score_actions(
-            self.radio, self.arrays, self._rows, weights[None], factor, _NO_FACTOR, *results
+    def revealed(self) -> "DropBatch":
+        """The drops as bounds see them, with nothing that depends on what was played before.
+
+        Reports are replaced by fresh and exact ones.
+        """
+        if not self.reported:
+            return self
+        batch, physics = (
+            DropBatch(self.config, len(self.keys), self.threads),
+            Physics.of(self.config),
         )
-        shares, link_rate_mbps, user_rate_mbps, metrics = results
-        present = self.arrays.present[0].copy()
-        return Outcome(
-            self.config, present, shares[0], link_rate_mbps[0], user_rate_mbps[0], metrics[0]
-        )
+        drops, batch.keys[:] = batch.arrays, self.keys
+        copy_drops(self.arrays, ALL, drops, ALL)
+        snr_db = np.clip(10 * np.log10(drops.signal + 1e-300), *DB_RANGE).astype(np.float32)
+        # Rounding must not take a usable link from the bound.
+        np.maximum(snr_db, physics.min_snr_db, out=snr_db, where=drops.usable > 0)
+        exact = Reports(snr_db, drops.signal, drops.leak, drops.user_beam, drops.user_beam)
+        observe_through(batch.radio, exact, physics.for_block(physics.min_snr_db), drops)
+        return batch
 
     def score(
+        self, weights: Floats32, airtime: Floats32 | None = None, power: Floats32 | None = None
+    ) -> Outcome:
+        """Score (..., users, BSs) weights. With several drops, the first axis runs over them."""
+        controls = flattened(Controls(weights, airtime, power))
+        return self.score_flat(controls)._reshaped(weights.shape[:-2])
+
+    def score_flat(
         self,
-        weights: Floats32,
-        airtime: Floats32 | None = None,
-        power: Floats32 | None = None,
+        controls: Controls,
+        more: tuple[tuple[str, ...], State] = (METRICS, {}),
         then: Callable[[slice, Outcome], None] | None = None,
     ) -> Outcome:
-        """Score (..., users, BSs) weights. With several drops, the first axis runs over them.
+        """Score (actions, users, BSs) controls. Each drop has as many actions, one after another.
 
-        A thread that has scored a part of the actions calls `then` with it, and with the outcome.
+        A thread that has scored some of the actions calls `then` with them and their outcome. That
+        is to fill in `more`: the metrics after METRICS, and arrays like those of the state.
         """
-        *stack, users, sites = weights.shape
-        actions = math.prod(stack)
-        rows = self._rows.repeat(actions // len(self._rows))
-        flat = weights.reshape(actions, users, sites)
-        factors = [_NO_FACTOR if f is None else f.reshape(flat.shape) for f in (airtime, power)]
-        results = self._blank_results(actions, users, sites)
-        split, arrays = (rows, flat, *factors, *results), (self.arrays.present[rows], *results)
-        outcome = Outcome(self.config, *(a.reshape(*stack, *a.shape[1:]) for a in arrays))
+        weights, airtime, power = controls
+        (actions, users, _), (names, state), rows = weights.shape, more, self.rows
+        if actions != len(rows):
+            rows = rows.repeat(actions // len(rows))
+        results: tuple[Any, Any, Any, Any] = (
+            self.empty(weights.shape, np.float32),
+            self.empty(weights.shape, np.float32),
+            np.empty((actions, users)),
+            np.empty((actions, len(names))),
+        )
+        state = state and {k: np.empty((actions, *v.shape), v.dtype) for k, v in state.items()}
+        present = self.arrays.present.copy() if rows is self.rows else self.arrays.present[rows]
+        outcome = Outcome(self.config, present, *results, names, power, state)
+        factors = _NO_FACTOR if airtime is None else airtime, _NO_FACTOR if power is None else power
+        if actions == 1:
+            score_actions(self.radio, self.arrays, rows, weights, *factors, *results)
+            if then:
+                then(ALL, outcome)
+            return outcome
 
         def work(part: slice) -> None:
-            score_actions(self.radio, self.arrays, *[array[part] for array in split])
+            own: list[Any] = [array[part] for array in (rows, weights, *factors, *results)]
+            score_actions(self.radio, self.arrays, *own)
             if then:
-                then(part, outcome)
+                then(part, outcome[part])
 
         run_in_parts(work, actions, self.links / (1 if then else _SCORING_SPEED), self.threads)
         return outcome
 
-    def _blank_results(self, actions: int, users: int, sites: int) -> tuple[Any, ...]:
-        return (
-            self.empty((actions, users, sites), np.float32),
-            self.empty((actions, users, sites), np.float32),
-            np.empty((actions, users)),
-            np.empty((actions, len(METRICS))),
-        )
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in self.__dict__.items() if name != "radio"}
+
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        DropBatch.__init__(self, stored["config"], len(stored["keys"]), stored["threads"])
+        self.keys, self.reported = stored["keys"], stored.get("reported", False)
+        copy_drops(stored["arrays"], ALL, self.arrays, ALL)

@@ -1,23 +1,28 @@
 """One drop: users, their channels, and the score of any action on them."""
 
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from mmwave_gym.channels.recognition import restore_leak
 from mmwave_gym.config import Config
 from mmwave_gym.kernels.blockers import draw_blockers
-from mmwave_gym.kernels.reception import complete_drop
+from mmwave_gym.kernels.reception import finish_drops, restore_powers
 from mmwave_gym.model.actions import ContinuousActions
 from mmwave_gym.model.batch import DropBatch
+from mmwave_gym.model.controls import filled
 from mmwave_gym.model.outcome import Outcome
+from mmwave_gym.physics import Physics
 from mmwave_gym.spaces import LINK_KEYS, Observation, check_observation
 from mmwave_gym.typing import Flags, Floats, Floats32
 
 
 class Drop:
     """A drop never changes. Get one from `env.unwrapped.drop` or `Drop.from_observation`.
+
+    Under blockage it also has `blocked`, (users, BSs) 1 where a person is in the way, and the
+    reports' `age_slots`. Its observation and its admission then follow the reports.
 
     Example:
         >>> obs, _ = gym.make("MmWaveUA-v0", preset="small").reset(seed=0)
@@ -27,9 +32,10 @@ class Drop:
         (3, 15)
     """
 
-    def __init__(self, batch: DropBatch) -> None:
+    def __init__(self, batch: DropBatch, **shown: NDArray[Any]) -> None:
         self._batch = batch
         self.config = batch.config
+        self.__dict__.update(shown)
 
     @classmethod
     def from_observation(cls, observation: Observation, config: Config) -> Self:
@@ -43,7 +49,10 @@ class Drop:
         for key in (*LINK_KEYS, "present"):
             getattr(batch.arrays, key)[0] = observation[key]
         batch.arrays.positions_m.fill(np.nan)
-        complete_drop(batch.radio, batch.arrays)
+        for radio, own, first_lobe in Physics.of(config).columns:
+            antennas = radio.bs_antenna, radio.user_antenna
+            restore_powers(*antennas, own.start, own.stop, first_lobe, batch.arrays)
+        finish_drops(batch.radio, batch.arrays, batch.rows)
         restore_leak(config, batch.arrays)
         return cls(batch)
 
@@ -72,13 +81,17 @@ class Drop:
             ValueError: for a wrong shape, NaN, infinity, or a negative factor.
         """
         checked = ContinuousActions(self.config).to_weights(weights, stack=None)
-        return self._batch.score(
-            checked, _factor("airtime", airtime, checked), _factor("power", power, checked)
-        )
+        factors = _factor("airtime", airtime, checked), _factor("power", power, checked)
+        return self._batch.score(checked, *factors)
 
-    def _to_bound(self) -> "Drop":
-        """This drop, with nothing in it that depends on what was played before."""
-        return self
+    def revealed(self) -> "Drop":
+        """This drop as bounds see it: with fresh and exact reports, if it has reports at all."""
+        return Drop(self._batch.revealed()) if self._batch.reported else self
+
+    @property
+    def batch(self) -> DropBatch:
+        """The drop as a batch of one, as `Bound.solve_batch` takes it. Do not change its arrays."""
+        return self._batch
 
     @property
     def user_positions(self) -> Floats:
@@ -112,11 +125,7 @@ class Drop:
 def _factor(name: str, values: ArrayLike | None, weights: Floats32) -> Floats32 | None:
     if values is None:
         return None
-    factor = np.empty_like(weights)
-    try:
-        factor[...] = values
-    except ValueError:
-        raise ValueError(f"{name} does not fit weights of shape {weights.shape}") from None
+    factor = filled(name, values, weights.shape)
     if factor.size and not 0 <= factor.min() <= factor.max() < np.inf:
         raise ValueError(f"{name} must be finite and not negative")
     return factor

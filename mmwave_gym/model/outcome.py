@@ -1,6 +1,7 @@
 """What an action achieved."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,8 @@ class Outcome:
         shares: (users, BSs) float32, each link's share of its beam's time; 0 if not admitted.
         link_rate_mbps: (users, BSs) float32, the rate that each link carries.
         user_rate_mbps: (users,) float64, each user's capacity.
+        power: (users, BSs) each link's transmit power over `beam_power_dbm`; None if all are 1.
+        state: a copy of the parts' arrays, as the slot has left them.
     """
 
     config: Config
@@ -31,13 +34,16 @@ class Outcome:
     link_rate_mbps: NDArray[np.float32]
     user_rate_mbps: NDArray[np.float64]
     _metrics: NDArray[np.float64]
+    _names: tuple[str, ...] = METRICS
+    power: NDArray[np.float32] | None = None
+    state: Mapping[str, NDArray[Any]] = field(default_factory=dict)
 
     @property
     def metrics(self) -> dict[str, Any]:
         """The entries of the step info: floats for one action, arrays for a stack."""
         values = self._metrics
         columns = values.tolist() if values.ndim == 1 else np.moveaxis(values, -1, 0).copy()
-        return dict(zip(METRICS, columns, strict=True))
+        return dict(zip(self._names, columns, strict=True))
 
     @property
     def objective_mbps(self) -> Any:
@@ -60,4 +66,31 @@ class Outcome:
             self.link_rate_mbps[index],
             self.user_rate_mbps[index],
             self._metrics[index],
+            self._names,
+            None if self.power is None else self.power[index],
+            self.state and {name: values[index] for name, values in self.state.items()},
         )
+
+    def _mapped(self, change: Callable[[NDArray[Any]], NDArray[Any]]) -> "Outcome":
+        rates: tuple[Any, Any] = self.link_rate_mbps, self.user_rate_mbps
+        present, shares, metrics = change(self.present), change(self.shares), change(self._metrics)
+        link_mbps, user_mbps = map(change, rates)
+        power = None if self.power is None else change(self.power)
+        state = {name: change(values) for name, values in self.state.items()}
+        return Outcome(
+            self.config, present, shares, link_mbps, user_mbps, metrics, self._names, power, state
+        )
+
+    def _reshaped(self, stack: tuple[int, ...]) -> "Outcome":
+        axes = self._metrics.ndim - 1
+        return self._mapped(lambda array: array.reshape((*stack, *array.shape[axes:])))
+
+    def _for_guests(self) -> "Outcome":
+        """Read-only, and without what the parts have yet to fill in."""
+        own = self._mapped(lambda array: np.broadcast_to(array, array.shape))
+        own._metrics, own._names, own.state = own._metrics[..., : len(METRICS)], METRICS, {}
+        return own
+
+    def __setstate__(self, stored: tuple[None, dict[str, Any]]) -> None:
+        for name, value in ({"_names": METRICS, "power": None, "state": {}} | stored[1]).items():
+            setattr(self, name, value)

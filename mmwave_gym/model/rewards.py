@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mmwave_gym.model.outcome import Outcome
-from mmwave_gym.support.errors import unknown_name
+from mmwave_gym.support.catalog import Catalog
 
 Reward = str | Callable[[Outcome], float]
 
@@ -37,10 +37,11 @@ def energy_efficiency(outcome: Outcome) -> Any:
     return outcome.metrics["energy_efficiency_mbit_per_j"] / 1e6
 
 
-REWARDS = {
+BUILT_IN = {
     function.__name__: function
     for function in (objective, sum_rate, satisfaction, proportional_fairness, energy_efficiency)
 }
+REWARDS = Catalog("reward", BUILT_IN)
 UNITS = {
     "objective": "Gbps per user",
     "sum_rate": "total rate in Gbps per user",
@@ -50,13 +51,34 @@ UNITS = {
 }
 
 
+def register_reward(name: str, function: Callable[[Outcome], float]) -> None:
+    """Make `reward=name` select this function, in every environment and in `benchmark`.
+
+    The function is given the `Outcome` of one action, after every part has taken it in. So its
+    `metrics` include those of the parts, and its `state` has their arrays.
+
+    Raises:
+        ValueError: if the name is built in, or `function` cannot be called.
+
+    Example:
+        >>> register_reward("calm", lambda outcome: -outcome.metrics["new_links"])
+        >>> env = gym.make("MmWaveUAMobility-v0", preset="small", reward="calm")
+        >>> env.step(env.reset(seed=0)[0]["action_mask"])[1]
+        -19.0
+    """
+    if not callable(function):
+        raise ValueError(f"expected a function from an Outcome to a float, got {function!r:.60}")
+    REWARDS.add(name, partial(_each_action, function), partial(register_reward, name, function))
+
+
 def reward_function(reward: Reward) -> Callable[[Outcome], Any]:
     """The function for an environment's `reward` argument."""
-    if callable(reward):
-        return partial(_each_action, reward)
-    if not isinstance(reward, str) or reward not in REWARDS:
-        raise unknown_name("reward", reward, REWARDS)
-    return REWARDS[reward]
+    return partial(_each_action, reward) if callable(reward) else REWARDS.find(reward)
+
+
+def reads_parts(reward_of: Callable[[Outcome], Any]) -> bool:
+    """Whether a reward may need more of an outcome than scoring gives."""
+    return reward_of not in BUILT_IN.values()
 
 
 def _each_action(reward: Callable[[Outcome], float], outcome: Outcome) -> Any:

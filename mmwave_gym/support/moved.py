@@ -18,13 +18,18 @@ _MOVED = {
         "env": "envs.static",
         "errors": "support.errors",
         "files": "support.atomic",
+        "kernels.queue": "kernels.order",
+        "kernels.records": "released kernels.drops kernels.radio physics",
         "lazy": "support.lazy",
         "mobility": "envs.mobility",
+        "model.blockage": "released parts.blockage",
+        "model.episodes": "released",
+        "model.rates": "physics",
         "multiagent": "envs.multiagent",
         "options": "channels.given",
         "outcome": "model.outcome",
         "palette": "support.palette",
-        "rates": "model.rates",
+        "rates": "physics",
         "rewards": "model.rewards",
         "runs": "support.run_folder",
         "sequential": "envs.sequential",
@@ -73,6 +78,15 @@ _MOVED = {
         "workers": "execution.workers",
     },
 }
+# For a module that is still there, a class's old name and where that class is now.
+_RENAMED = {
+    "mmwave_gym.kernels.blockage": {"Blockage": "mmwave_gym.released:Blockage"},
+    "mmwave_gym.kernels.withdrawal": {"Requests": ":Chains"},
+    "mmwave_baselines.planning.hedging": {"Offers": ":Bids"},
+    "mmwave_baselines.planning.sampled.plan": {"Plan": ":Draft", "Terms": ":Limits"},
+    "mmwave_baselines.planning.search.ledger": {"Ledger": ":Books"},
+    "mmwave_agents.graph.features": {"Links": ":Eligible"},
+}
 
 
 def old_names(path: str) -> Callable[[str], Any]:
@@ -80,8 +94,11 @@ def old_names(path: str) -> Callable[[str], Any]:
     package, _, old = path.partition(".")
 
     def find(name: str) -> Any:
+        if name in _RENAMED.get(path, ()):
+            home, _, new_name = _RENAMED[path][name].partition(":")
+            return getattr(import_module(home or path), new_name)
         if not name.startswith("__"):
-            for new in _MOVED[package][old].split():
+            for new in _MOVED[package].get(old, "").split():
                 module = import_module(f"{package}.{new}")
                 if hasattr(module, name):
                     return getattr(module, name)

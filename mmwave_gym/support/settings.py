@@ -1,9 +1,19 @@
 """Immutable, checked settings that users pickle."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from mmwave_gym.support.errors import unknown_name
+from mmwave_gym.support.limits import MAX_LINKS
+
+Count = Annotated[int, Field(ge=1, le=MAX_LINKS)]
+Positive = Annotated[float, Field(gt=0, le=1e9)]
+NonNegative = Annotated[float, Field(ge=0, le=1e9)]
+Fraction = Annotated[float, Field(ge=0, lt=1)]
+Points = Annotated[tuple[tuple[float, float], ...], Field(min_length=1)]
 
 
 class Settings(BaseModel):
@@ -14,6 +24,17 @@ class Settings(BaseModel):
     def __setstate__(self, state: dict[Any, Any]) -> None:
         defaults = {name: field.default for name, field in type(self).model_fields.items()}
         super().__setstate__(state | {"__dict__": defaults | state["__dict__"]})
+
+
+def plain_fields(model: type[Settings], kind: str, fields: Mapping[str, Any]) -> dict[str, Any]:
+    """Users' `fields` for the `model`, in the form that it validates."""
+    for name, value in fields.items():
+        if name not in model.model_fields:
+            raise unknown_name(kind, name, model.model_fields)
+        # pydantic would read True as 1, which is never what was meant.
+        if isinstance(value, bool | np.bool_) and model.model_fields[name].annotation is not bool:
+            raise ValueError(f"invalid {name}={value}: this field is not a switch")
+    return {name: plain(name, value) for name, value in fields.items()}
 
 
 def plain(name: str, value: Any) -> Any:

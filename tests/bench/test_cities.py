@@ -14,8 +14,7 @@ from mmwave_baselines import make_policy, upper_bound
 from mmwave_baselines.planning.impairments import sampled_rates_mbps
 from mmwave_baselines.registry import SHIPPED_AGENTS, policy_names
 from mmwave_bench import benchmark, load_results, read_config
-from mmwave_gym import ChannelMap, Config
-from mmwave_gym.model.rates import full_rate_mbps
+from mmwave_gym import ChannelMap, Config, Physics
 from mmwave_gym.rendering import Panel, draw_panels
 
 CITY = made_up_map()
@@ -45,7 +44,9 @@ def test_expected_knows_the_rain_on_reflected_links():
     env = make(channel_map=CITY, num_users=40, rain_mm_h=150)
     obs, _ = env.reset(seed=0)
     links = np.nonzero(obs["action_mask"])
-    true_mbps = full_rate_mbps(env.config, env.drop.true_snr_db[links]) * env.drop.usable[links]
+    true_mbps = (
+        Physics.of(env.config).rate_mbps(env.drop.true_snr_db)[links] * env.drop.usable[links]
+    )
     np.testing.assert_allclose(sampled_rates_mbps(env.config, obs, 1)[:, 0], true_mbps, rtol=1e-4)
 
 

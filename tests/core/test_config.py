@@ -4,7 +4,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from helpers import ROOT
+from helpers import ROOT, make
 from mmwave_gym import Config
 
 
@@ -79,3 +79,28 @@ def test_nothing_gets_around_the_checks():
     for env in (gym.make("MmWaveUA-v0").unwrapped, gym.make_vec("MmWaveUA-v0", 2)):
         with pytest.raises(AttributeError, match="read-only"):
             env.config = Config(num_users=5)
+
+
+@pytest.mark.parametrize(
+    ("carrier_ghz", "coefficient", "exponent"),
+    # ITU-R P.838-3, Table 5, horizontal; and the paper's at 28 GHz.
+    [(3.5, 0.0001155, 1.4189), (30, 0.2403, 0.9485), (60, 0.8606, 0.7656), (28, 0.124, 1.061)],
+)
+def test_rain_follows_the_carrier(carrier_ghz, coefficient, exponent):
+    config = Config(rain_mm_h=25, carrier_ghz=100).replace(carrier_ghz=carrier_ghz)
+    found = config.rain_coefficient, config.rain_exponent
+    assert found == pytest.approx((coefficient, exponent), rel=5e-4)
+    spot = {"bs_positions": [(0, 0)], "area_m": (3000, 9), "user_positions": [(1000, 0)]}
+    snr_db = []
+    for rain_mm_h in (0, 25):
+        env = make(config=config.replace(rain_mm_h=rain_mm_h, height_difference_m=0, **spot))
+        env.reset(seed=0)
+        snr_db.append(env.drop.true_snr_db.item())
+    assert snr_db[0] - snr_db[1] == pytest.approx(coefficient * 25**exponent, rel=1e-3)
+
+
+def test_rain_keeps_the_coefficients_that_were_set():
+    config = Config(rain_mm_h=25, rain_coefficient=0.124, rain_exponent=1.061)
+    assert config.replace(carrier_ghz=0.7).rain_coefficient == 0.124
+    with pytest.raises(ValueError, match=r"not at carrier_ghz=0\.7: set rain_coefficient"):
+        Config(rain_mm_h=25, carrier_ghz=0.7)

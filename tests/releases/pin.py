@@ -121,7 +121,8 @@ def _described(name, value):
             for member in (*vars(base), *vars(base).get("__annotations__", ())):
                 if member in ("__init__", "__call__") or not member.startswith("_"):
                     found = getattr(value, member, None)
-                    plain = inspect.isroutine(found) and not member.startswith("model_")
+                    plain = inspect.isroutine(found) and callable(found)
+                    plain &= not member.startswith("model_")
                     entries[f"{name}.{member}"] = _parameters(found) if plain else None
     if issubclass(value, BaseModel):
         for member, field in value.model_fields.items():

@@ -166,7 +166,8 @@ def test_a_comparison_resumes(expected, cli, out):
 @pytest.mark.parametrize("expected", SINCE_0_2, indirect=True, ids=lambda path: path.name)
 class TestWhatCameWithRelease02:
     def test_a_channel_map_opens_whole(self, expected):
-        assert pin.map_contents(ChannelMap.load("town.npz")) == pytest.approx(expected["map"])
+        found = pin.map_contents(ChannelMap.load("town.npz"))
+        assert {name: found[name] for name in expected["map"]} == pytest.approx(expected["map"])
 
     def test_a_model_of_one_user_acts_as_it_did(self, expected):
         users = UserVecEnv(**pin.NETWORK)

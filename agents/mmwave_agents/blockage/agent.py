@@ -13,9 +13,7 @@ from mmwave_baselines.planning.sampled.offers import offers_of
 from mmwave_baselines.planning.sampled.planner import Planner
 from mmwave_baselines.policy import Policy
 from mmwave_gym.config import Config
-from mmwave_gym.envs.blockage import MmWaveUABlockageEnv
-from mmwave_gym.model.actions import ContinuousActions
-from mmwave_gym.registry import resolved
+from mmwave_gym.registry import BLOCKAGE
 from mmwave_gym.spaces import Observation, each_drop
 from mmwave_gym.tasks import Task
 from mmwave_gym.typing import Floats32
@@ -25,8 +23,7 @@ _ALSO_READ = ("age_slots", "links", "airtime", "last_rate_mbps")
 
 def has_reports(task: Task) -> bool:
     """Whether a task observes what this agent reads."""
-    environment = resolved(task.entry_point)
-    return isinstance(environment, type) and issubclass(environment, MmWaveUABlockageEnv)
+    return task.family == BLOCKAGE
 
 
 class BlockageNetwork(nn.Module):
@@ -83,7 +80,7 @@ class BlockageAgent(Policy):
         if self._memory is None or self._memory.envs != shape[0]:
             self._memory = self.network.new_memory(config, shape[0])
         outlook = self._memory.observe(observations)
-        planner = Planner(config, not isinstance(self._actions, ContinuousActions))
+        planner = Planner(config, self._actions.equal_shares)
         weights = decide(planner, observations, outlook, self.prospects)
         self._memory.commit(observations, weights)
         return weights

@@ -9,7 +9,7 @@ from torch.nn.functional import softplus
 from mmwave_agents.blockage import readings as column
 from mmwave_gym.config import Config
 from mmwave_gym.kernels.elementary import DB_PER_NEPER
-from mmwave_gym.kernels.pedestrians import people_of
+from mmwave_gym.physics import Physics
 
 # The parts of the mixture: as it was, twice; newly blocked; cleared; a LOS link; an NLOS link.
 _PARTS = 6
@@ -17,7 +17,7 @@ _FIRST_LOGITS = (0.0, -0.5, -2.5, -3.0, -4.0, -4.0)
 _FIRST_SCALES_DB = (0.6, 1.8, 1.2, 1.2, 3.0, 5.0)
 _SHIFTS_DB = (1.0, 2.0, 2.0, 2.0, 5.0, 5.0)
 _LEAST_SCALE_DB = 0.1
-_USUAL_ODDS_PER_M = people_of(Config()).odds_per_m
+_USUAL_ODDS_PER_M = Physics.of(Config()).blockage_odds_per_m[0]
 _UPDATE_INPUTS, _FORECAST_INPUTS = 18, 11
 
 
@@ -104,7 +104,7 @@ class Forecaster(nn.Module):
         outputs = self.head(torch.cat([state[:, :-1], torch.stack(inputs, 1)], 1))
         logits, shifts, scales = outputs.view(-1, 3, _PARTS).unbind(1)
         loss_db = config.blockage_loss_db
-        crowding = people_of(config).odds_per_m / _USUAL_ODDS_PER_M
+        crowding = float(Physics.of(config).blockage_odds_per_m[0] / _USUAL_ODDS_PER_M)
         # Blockages begin in proportion to the density of people.
         logits = logits + torch.tensor([0, 0, math.log(crowding + 1e-6), 0, 0, 0])
         anchors_db = level_db, level_db, level_db - loss_db, level_db + loss_db, 0 * age, nlos_db
@@ -129,8 +129,9 @@ def expectations(config: Config, mixture: Tensor) -> tuple[Tensor, Tensor]:
     above = torch.sigmoid(over)
     typical_db = config.min_snr_db + scales_db * softplus(over) / above
     chances = log_chances.exp() * above
-    useful_mhz = (1 - config.single_link_overhead) * config.bandwidth_mhz
-    nats = softplus(typical_db / DB_PER_NEPER)
+    physics = Physics.of(config)  # torch must do the sum itself, for its gradients
+    useful_mhz, most_bits = float(physics.useful_mhz[0]), float(physics.max_efficiency[0])
+    nats = softplus(typical_db / DB_PER_NEPER).clamp(max=most_bits * math.log(2))
     return chances.sum(1), useful_mhz / math.log(2) * (chances * nats).sum(1)
 
 

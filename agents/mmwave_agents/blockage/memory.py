@@ -12,7 +12,7 @@ from mmwave_agents.blockage.forecaster import Forecaster, expectations
 from mmwave_agents.blockage.readings import Reader
 from mmwave_baselines.planning.sampled.offers import Indices
 from mmwave_gym.config import Config
-from mmwave_gym.model.blockage import admissible
+from mmwave_gym.parts.blockage import admissible
 from mmwave_gym.spaces import Observation
 from mmwave_gym.typing import Floats, Floats32
 

@@ -9,7 +9,7 @@ from mmwave_gym.config import Config
 from mmwave_gym.spaces import Observation
 from mmwave_gym.typing import Floats
 
-# Of the terms below, from `bench/blockage_agent.py --only tune`.
+# Of the terms below, from `studies/blockage_agent.py --only tune`.
 WEIGHTS = (0.2, 0.16, 0.31, 0.19, 0.28)
 _PER_SLOT_TO_SWEEP, _PER_SLOT_OF_AGE = 0.7, 0.6
 

@@ -14,8 +14,11 @@ from mmwave_baselines.planning.tracking.seen import Seen, can_follow, seen_of, s
 from mmwave_gym.config import Config
 from mmwave_gym.kernels.elementary import DB_PER_NEPER, exp, from_db, log
 from mmwave_gym.kernels.jit import hot_kernel, inline, stage
+from mmwave_gym.kernels.path_loss import los_chance, median_losses_db, squared_range_m2
 from mmwave_gym.kernels.placement import shortest_m
-from mmwave_gym.kernels.records import Radio, radio_of
+from mmwave_gym.kernels.radio import Radio
+from mmwave_gym.kernels.rates import useful_share
+from mmwave_gym.physics import radio_of
 from mmwave_gym.spaces import Observation, typed
 from mmwave_gym.typing import Flags, Floats, Floats32, Ints
 
@@ -118,7 +121,7 @@ def _read(
                     # Until it is renewed below, the reference is that of the report's slot.
                     row[LEVEL_DB] = snr_db[link] - row[REFERENCE_DB]
                     row[GAP_SLOTS], row[TRUST], row[DEAD] = before[link] * follows, 0, 0
-                    row[MARGIN_DB] = snr_db[link] - radio.rules.min_snr_db
+                    row[MARGIN_DB] = snr_db[link] - radio.rules.stations[0].min_snr_db
                 distance_m[bs] = row[DISTANCE_M] if follows else _GUESSED_M
             if follows and as_planned:
                 time, held = last.time[env, own], admitted[env, own]
@@ -155,8 +158,7 @@ def _ask_neighbours(
     area, sites = radio.area, len(radio.sites_m)
     for link in range(len(readings)):
         ground_m = np.float64(readings[link, DISTANCE_M])
-        near = 18 / max(ground_m, 18.0)
-        excess[link] = readings[link, LOS_LATELY] - near - (1 - near) * exp(-ground_m / 36)
+        excess[link] = readings[link, LOS_LATELY] - los_chance(radio.propagation, ground_m)
         readings[link, LOS_NEARBY] = 0
     for user in range(len(present)):
         for other in range(user):
@@ -175,8 +177,7 @@ def _ask_neighbours(
 @inline
 def _place(radio: Radio, distance_m: float, budget_db: float, row: Floats32) -> None:
     model = radio.propagation
-    decades = log(max(distance_m**2 + model.height_difference_m**2, 1.0)) * (0.5 / math.log(10))
-    los_db, nlos_db = model.los_at_1m_db + 21 * decades, model.nlos_at_1m_db + 35.3 * decades
+    los_db, nlos_db = median_losses_db(model, squared_range_m2(model, distance_m, 0.0))
     row[DISTANCE_M], row[REFERENCE_DB], row[NLOS_DB] = (
         distance_m,
         budget_db - los_db,
@@ -186,7 +187,8 @@ def _place(radio: Radio, distance_m: float, budget_db: float, row: Floats32) -> 
 
 @inline
 def _nats(radio: Radio, snr_db: float) -> float:
-    return log(1 + from_db(snr_db)) if snr_db >= radio.rules.min_snr_db else 0.0
+    station = radio.rules.stations[0]
+    return min(log(1 + from_db(snr_db)), station.max_nats) if snr_db >= station.min_snr_db else 0.0
 
 
 @stage
@@ -204,12 +206,12 @@ def _sharpen(
     rules, held = radio.rules, 0
     for bs in range(len(time)):
         held += admitted[bs] != 0
-    useful = 1 - rules.overhead - rules.overhead_per_connection * (held - 1)
+    station, useful = rules.stations[0], useful_share(rules, 0, held)
     per_nat, mbps, doubt_mbps = scratch[0], scratch[1], scratch[2]
     for bs in range(len(time)):
         per_nat[bs] = mbps[bs] = doubt_mbps[bs] = 0.0
         if admitted[bs] and useful > 0:
-            per_nat[bs] = useful * rules.bandwidth_mhz / math.log(2) * time[bs]
+            per_nat[bs] = useful * station.bandwidth_mhz / math.log(2) * time[bs]
             low, high = snr_db[bs] - 2 * error_db, snr_db[bs] + 2 * error_db
             mbps[bs] = per_nat[bs] * _nats(radio, np.float64(snr_db[bs]))
             doubt_mbps[bs] = per_nat[bs] * (_nats(radio, high) - _nats(radio, low)) / 4
@@ -221,8 +223,10 @@ def _sharpen(
                 doubt2 += doubt_mbps[other] ** 2 * (other != bs)
             nats = min(left_mbps / per_nat[bs], 50.0)
             trust = 1 / (1 + doubt2 * (DB_PER_NEPER / per_nat[bs] / error_db) ** 2)
-            if nats < _nats(radio, rules.min_snr_db) / 2:
+            if nats < _nats(radio, station.min_snr_db) / 2:
                 rows[bs, DEAD] = trust
+                continue
+            if nats > 0.999 * station.max_nats:  # a capped rate does not tell the SNR
                 continue
             off_db = DB_PER_NEPER * math.log(math.expm1(nats)) - snr_db[bs]
             if abs(off_db) * math.sqrt(trust) < _PLAUSIBLE_ERRORS * error_db:

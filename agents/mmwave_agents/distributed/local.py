@@ -13,6 +13,7 @@ from mmwave_agents.graph.distribution import sum_by
 from mmwave_gym.config import Config
 from mmwave_gym.model.batch import DropBatch
 from mmwave_gym.model.outcome import Outcome
+from mmwave_gym.physics import Physics
 from mmwave_gym.spaces import Observation
 from mmwave_gym.typing import Floats32
 
@@ -38,7 +39,7 @@ class LocalNetwork(DistributedNetwork):
         """(links,) logits of requesting, and weights."""
         config = own.config
         # The planned load is part of the configuration, so all know it. A drop's own is not used.
-        users_per_beam = config.num_users / (config.num_bs * config.max_active_beams)
+        users_per_beam = config.num_users / Physics.of(config).max_active_beams.sum()
         load = np.full((len(own.user), 1), 2 * math.log(users_per_beam / 1.5), np.float32)
         inputs = from_numpy(np.hstack([own.features, load]))
         weights = torch.sigmoid(2 * self.weight(inputs)[:, 0] - 3) + 1e-9

@@ -13,7 +13,7 @@ from mmwave_agents.graph.distribution import sum_by
 from mmwave_agents.graph.features import Indices
 from mmwave_gym.config import Config
 from mmwave_gym.model.batch import DropBatch
-from mmwave_gym.model.rates import full_rate_mbps
+from mmwave_gym.physics import Physics
 from mmwave_gym.spaces import Observation
 from mmwave_gym.typing import Floats32
 
@@ -60,7 +60,7 @@ class OneRoundNetwork(DistributedNetwork):
         rate, beam, beams = inbox.rate, inbox.beam, len(inbox.station)
         best = _max_by(rate, beam, beams)[beam]
         count = from_numpy(np.bincount(beam)).float()
-        rivals = np.bincount(inbox.station)[inbox.station] / config.max_active_beams
+        rivals = np.bincount(inbox.station)[inbox.station] / _most_beams(config, inbox.station)
         load = from_numpy(rivals / 1.2 - 1.5).float()
         facts = 3 * (rate - 0.8), 8 * inbox.need - 1.3, 3 * (best - rate), 2.0 * (best == rate) - 1
         read = self.read(torch.stack([*facts, 2 / count[beam] - 1, messages], 1)).relu()
@@ -73,7 +73,9 @@ class OneRoundNetwork(DistributedNetwork):
     def forward(self, own: OwnLinks, observations: Observation) -> tuple[Inbox, Answer]:
         config = own.config
         # From the SINR: switching costs are known to the user, but are not among what it sends.
-        rate_mbps = full_rate_mbps(config, observations["sinr_db"][own.links.entries])
+        rate_mbps = Physics.of(config).rate_mbps(
+            observations["sinr_db"][own.links.entries], own.links.bs
+        )
         rate, need = link_features(config, rate_mbps, own.links.min_rate_mbps)
         beams, beam = np.unique(own.beam, return_inverse=True)
         place = np.divmod(beams, config.num_bs_beams)
@@ -85,7 +87,7 @@ class OneRoundNetwork(DistributedNetwork):
         inbox, answer = self(own, observations)
         order = np.lexsort((-answer.beam.numpy(), inbox.station))
         rank = np.argsort(order) - np.searchsorted(inbox.station, inbox.station)
-        is_open = (rank < config.max_active_beams)[inbox.beam]
+        is_open = (rank < _most_beams(config, inbox.station))[inbox.beam]
         lead = best_of_each(inbox.beam, answer.lead.numpy().astype(float), is_open)
         need = inbox.need.numpy()
         floors = need * (is_open & ~lead & (answer.floor.numpy() > 0))
@@ -114,6 +116,11 @@ class OneRoundNetwork(DistributedNetwork):
         return objective_mbps + doubt_bonus_mbps(answer.floor, left)
 
 
+def _most_beams(config: Config, station: Indices) -> Indices:
+    """For BSs that are numbered across a batch."""
+    return Physics.of(config).max_active_beams[station % config.num_bs]
+
+
 def _max_by(values: Tensor, group: Indices, groups: int) -> Tensor:
     return values.new_full((groups,), -torch.inf).scatter_reduce(
         0, from_numpy(group), values, "amax"
@@ -123,11 +130,12 @@ def _max_by(values: Tensor, group: Indices, groups: int) -> Tensor:
 def _chances_to_open(own: OwnLinks, inbox: Inbox, scores: Tensor) -> Tensor:
     """(beams,) sigmoids, shifted so that each BS's add up to the beams that it may open."""
     config = own.config
-    most = min(config.max_active_beams, config.num_bs_beams)
+    fit = _most_beams(config, np.arange(own.drops * config.num_bs))
+    most = from_numpy(np.minimum(fit, config.num_bs_beams))[:, None]
     table = scores.new_full((own.drops * config.num_bs, config.num_bs_beams + 1), _UNUSED)
     table[inbox.station, inbox.direction] = scores
     with torch.no_grad():
-        edge = table.topk(most + 1).values[:, -2:]
+        edge = table.sort(descending=True).values.gather(1, torch.cat([most - 1, most], 1))
         shift, crowded = edge.mean(1, keepdim=True), edge[:, 1:] > _UNUSED
         for _ in range(5):  # Newton's method
             chances = torch.sigmoid(table - shift)

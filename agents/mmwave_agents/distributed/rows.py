@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmwave_agents.graph.features import REFERENCE_DB, Indices, Links, links_of
+from mmwave_agents.graph.features import Eligible, Indices, links_of, unit_mbps
 from mmwave_gym.config import Config
-from mmwave_gym.model.rates import full_rate_mbps
 from mmwave_gym.spaces import Observation
 from mmwave_gym.typing import Floats, Floats32
 
@@ -19,7 +18,7 @@ class OwnLinks(NamedTuple):
 
     config: Config
     drops: int
-    links: Links
+    links: Eligible
     user: Indices  # numbered across the batch, like the next two
     station: Indices
     beam: Indices  # station × beams + the BS's beam
@@ -37,7 +36,7 @@ def link_features(
 ) -> tuple[Floats, Floats]:
     """A link's rate against a strong one's, and the time that gives its user the minimum rate."""
     need = np.minimum(min_rate_mbps / np.maximum(rate_mbps, 1e-300), 1)
-    return rate_mbps / full_rate_mbps(config, REFERENCE_DB), need
+    return rate_mbps / unit_mbps(config), need
 
 
 def own_links(config: Config, observations: Observation, together: bool = False) -> OwnLinks:
@@ -50,7 +49,7 @@ def own_links(config: Config, observations: Observation, together: bool = False)
         kept = np.sort(np.unique(lobe, return_index=True)[1])
         kept = kept[_ranks(user[kept]) < (config.max_connections or config.num_bs)]
         order, user = order[kept], user[kept]
-    links = Links._make(values[order] for values in links)
+    links = Eligible._make(values[order] for values in links)
     rate, need = link_features(config, links.rate_mbps, links.min_rate_mbps)
     rank, count = _ranks(user), np.bincount(user)[user]
     places = np.arange(_OTHERS) + (rank[:, None] <= np.arange(_OTHERS))

@@ -28,7 +28,7 @@ def mlp(inputs: int, hidden: int, outputs: int) -> nn.Sequential:
 
 def margins(graph: Graph, scores: Tensor) -> Tensor:
     """How far each beam's score lies above its BS's cut line; large where there is room for all."""
-    line = cut_line(scores.detach().numpy(), graph.first_beam, graph.config.max_active_beams)
+    line = cut_line(scores.detach().numpy(), graph.first_beam, graph.most_beams)
     inside, outside = (scores.index_select(0, from_numpy(index)) for index in line)
     room = from_numpy((line[0] == line[1]) * np.float32(_MAX_LOGIT))
     return (scores + room).sub_(inside + outside, alpha=0.5)

@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmwave_agents.graph.features import Graph, Indices, Links
+from mmwave_agents.graph.features import Eligible, Graph, Indices
 from mmwave_agents.graph.subsets import Mask
 from mmwave_gym.kernels.admission import bs_allows, clear, connect, new_association, user_allows
 from mmwave_gym.kernels.jit import kernel
-from mmwave_gym.kernels.records import Rules, radio_of
+from mmwave_gym.kernels.radio import Rules
+from mmwave_gym.physics import radio_of
 from mmwave_gym.typing import Floats, Floats32
 
 # A lead always gets more than it needs, which is how an action shows which link leads.
@@ -82,7 +83,7 @@ def take_leads(graph: Graph, order: Indices) -> Mask:
 
 
 @kernel
-def _take_leads(rules: Rules, users: int, sites: int, links: Links, order: Indices) -> Mask:
+def _take_leads(rules: Rules, users: int, sites: int, links: Eligible, order: Indices) -> Mask:
     lead = np.zeros(len(links.drop), np.bool_)
     state, user_beam = new_association(rules, users, sites), np.empty((users, sites), np.int32)
     drop = 0

@@ -90,8 +90,7 @@ class AssociationDistribution:
 
     def _sample_beams(self) -> Mask:
         graph, uniforms = self.graph, as_array(torch.rand(len(self.beam_logits)))
-        places = graph.config.max_active_beams
-        return sample_subsets(self._heads(), graph.first_beam, places, uniforms)
+        return sample_subsets(self._heads(), graph.first_beam, graph.most_beams, uniforms)
 
     def _beam_log_probs(self, is_open: Mask) -> tuple[Tensor, Tensor | float]:
         """Of each beam's coin, and of each drop's numbers of heads, which are given."""

@@ -6,9 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmwave_gym.config import Config
+from mmwave_gym.features import shows
 from mmwave_gym.kernels.jit import kernel
-from mmwave_gym.model.rates import full_rate_mbps
+from mmwave_gym.physics import Physics
 from mmwave_gym.spaces import Observation
+from mmwave_gym.support.moved import old_names
 from mmwave_gym.typing import Floats, Floats32
 
 Indices = NDArray[np.int64]
@@ -20,7 +22,7 @@ _MAX_NEED = 0.98
 REFERENCE_DB = np.array(20.0)
 
 
-class Links(NamedTuple):
+class Eligible(NamedTuple):
     """The eligible links of some drops, ordered by drop and user. Every array is (links,)."""
 
     drop: Indices
@@ -69,7 +71,7 @@ class Graph(NamedTuple):
 
     config: Config
     drops: int
-    links: Links
+    links: Eligible
     features: Floats32
     need: Floats
     link_user: Indices
@@ -79,31 +81,36 @@ class Graph(NamedTuple):
     first_beam: Indices
     interferers: Interferers | None = None
 
+    @property
+    def most_beams(self) -> Indices:
+        """(BSs,) how many beams each BS of a drop may use at once."""
+        return Physics.of(self.config).max_active_beams.copy()
 
-def links_of(config: Config, observations: Observation) -> Links:
+
+def links_of(config: Config, observations: Observation) -> Eligible:
     mask = observations["action_mask"] > 0
     flat = np.flatnonzero(mask)
     drop, user, bs = np.unravel_index(flat, mask.shape)
     airtime = np.ones(len(flat))
-    if "airtime" in observations:
+    if shows(observations, "handover"):
         airtime[:] = observations["airtime"].take(flat)
-    return Links(
+    return Eligible(
         np.ascontiguousarray(drop),
         np.ascontiguousarray(user),
         np.ascontiguousarray(bs),
         observations["bs_beam"].take(flat).astype(np.int64),
         observations["user_beam"].take(flat).astype(np.int64),
-        full_rate_mbps(config, observations["sinr_db"].take(flat)) * airtime,
+        Physics.of(config).rate_mbps(observations["sinr_db"].take(flat), bs) * airtime,
         airtime,
         observations["min_rate_mbps"][drop, user].astype(np.float64),
     )
 
 
 def unit_mbps(config: Config) -> float:
-    return float(full_rate_mbps(config, REFERENCE_DB))
+    return float(Physics.of(config).rate_mbps(REFERENCE_DB, bs=0))
 
 
-def graph_of(config: Config, links: Links, drops: int) -> Graph:
+def graph_of(config: Config, links: Eligible, drops: int) -> Graph:
     need = np.minimum(links.min_rate_mbps / np.maximum(links.rate_mbps, 1e-9), _MAX_NEED)
     nodes = _number_nodes(links, drops * config.num_bs, config.num_bs, config.num_bs_beams)
     features = _features(links, need, nodes[0], nodes[1], unit_mbps(config), config.penalty_mbps)
@@ -116,7 +123,7 @@ def observed_graph(config: Config, observations: Observation) -> Graph:
 
 @kernel
 def _number_nodes(
-    links: Links, stations: int, sites: int, beams: int
+    links: Eligible, stations: int, sites: int, beams: int
 ) -> tuple[Indices, Indices, Indices, Indices, Indices]:
     count = len(links.drop)
     link_user, link_beam = np.empty(count, np.int64), np.empty(count, np.int64)
@@ -143,7 +150,7 @@ def _number_nodes(
 
 @kernel
 def _features(
-    links: Links,
+    links: Eligible,
     need: Floats,
     link_user: Indices,
     link_beam: Indices,
@@ -169,3 +176,6 @@ def _features(
             features[link, column + 1] = 1.0 if gap_mbps == 0 else -1.0
             features[link, column + 2] = 2 / members[group[link]] - 1
     return features
+
+
+__getattr__ = old_names(__name__)

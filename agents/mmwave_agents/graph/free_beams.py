@@ -7,13 +7,14 @@ from torch.nn.functional import logsigmoid
 
 from mmwave_agents.graph.choices import Choices, best_of_each, floor_candidates, take_leads
 from mmwave_agents.graph.distribution import AssociationDistribution, as_array
-from mmwave_agents.graph.features import Graph, Indices, Links
+from mmwave_agents.graph.features import Eligible, Graph, Indices
 from mmwave_agents.graph.interferers import rates_and_harm
 from mmwave_agents.graph.outlook import Guess
 from mmwave_agents.graph.subsets import Mask
 from mmwave_gym.kernels.admission import clear, connect, new_association, user_allows
 from mmwave_gym.kernels.jit import kernel
-from mmwave_gym.kernels.records import Rules, radio_of
+from mmwave_gym.kernels.radio import Rules
+from mmwave_gym.physics import radio_of
 from mmwave_gym.typing import Floats, Floats32
 
 # A BS with room opens even an unlikely beam, since its rivals may have been refused, but not one
@@ -72,14 +73,14 @@ def _rates_mbps(graph: Graph, used: Mask) -> Floats:
     return rates_and_harm(graph, is_open, np.zeros(len(used)))[0]
 
 
-def _ranked(links: Links, priority: Floats, wanted: Mask) -> Indices:
+def _ranked(links: Eligible, priority: Floats, wanted: Mask) -> Indices:
     order = np.lexsort((-priority, links.drop))
     return order[wanted[order]]
 
 
 @kernel
 def _share_time(
-    rules: Rules, users: int, sites: int, links: Links, order: Indices, lead: Mask, rates: Floats
+    rules: Rules, users: int, sites: int, links: Eligible, order: Indices, lead: Mask, rates: Floats
 ) -> Floats:
     """A lead starts with its whole beam, and lends floors in turn what its user can spare."""
     shares, spare_mbps = np.zeros(len(lead)), np.zeros(users)

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from mmwave_agents.graph.features import Graph, Indices, Interferers, Links
+from mmwave_agents.graph.features import Eligible, Graph, Indices, Interferers
 from mmwave_gym.kernels.interference import arriving_power
 from mmwave_gym.kernels.jit import kernel
-from mmwave_gym.kernels.records import Radio, radio_of
+from mmwave_gym.kernels.radio import Radio
 from mmwave_gym.model.drop import Drop
+from mmwave_gym.physics import Physics, radio_of
 from mmwave_gym.spaces import Observation, each_drop
 from mmwave_gym.typing import Floats, Ints
 
@@ -33,7 +34,7 @@ def with_interferers(graph: Graph, observations: Observation) -> Graph:
         number[links.drop, links.bs, links.bs_beam] = graph.link_beam
         first = np.searchsorted(links.drop, np.arange(graph.drops + 1))
         for row, observation in enumerate(each_drop(observations)):
-            seen = Drop.from_observation(observation, config)._batch.arrays
+            seen = Drop.from_observation(observation, config).batch.arrays
             channel = seen.signal[0], seen.leak[0], seen.bs_beam[0], seen.user_beam[0]
             _find(radio, *channel, number[row], links, first[row], first[row + 1], found)
     return graph._replace(interferers=found)
@@ -47,7 +48,7 @@ def _find(
     bs_beam: Ints,
     user_beam: Ints,
     number: Indices,
-    links: Links,
+    links: Eligible,
     start: int,
     stop: int,
     found: Interferers,
@@ -81,23 +82,25 @@ def rates_and_harm(graph: Graph, is_open: Floats, use: Floats) -> tuple[Floats, 
     config = graph.config
     if graph.interferers is None:  # plain imitation keeps only the rates at the observed SINR
         return np.maximum(graph.links.rate_mbps, 1e-9), np.zeros(len(is_open))
-    useful_mhz = (1 - config.single_link_overhead) * config.bandwidth_mhz * graph.links.airtime
-    return _rates_and_harm(graph.interferers, useful_mhz, is_open, use)
+    physics, bs = Physics.of(config), graph.links.bs
+    useful_mhz, most_bits = physics.useful_mhz[bs] * graph.links.airtime, physics.max_efficiency[bs]
+    return _rates_and_harm(graph.interferers, useful_mhz, most_bits, is_open, use)
 
 
 @kernel
 def _rates_and_harm(
-    found: Interferers, useful_mhz: Floats, is_open: Floats, use: Floats
+    found: Interferers, useful_mhz: Floats, most_bits: Floats, is_open: Floats, use: Floats
 ) -> tuple[Floats, Floats]:
     rate_mbps, harm_mbps = np.empty(len(use)), np.zeros(len(is_open))
     loss_bits = np.empty(found.beam.shape[1])
     for link in range(len(use)):
         # Given the strongest interferer that is on, the weaker ones count with their mean power.
         signal, noise = found.signal[link], found.noise[link]
-        bits = math.log2(1 + signal / noise)
+        bits = min(math.log2(1 + signal / noise), most_bits[link])
         for place in range(found.edges[link] - 1, -1, -1):
             chance, power = is_open[found.beam[link, place]], found.power[link, place]
-            loss_bits[place] = bits - math.log2(1 + signal / (noise + power))
+            left_bits = min(math.log2(1 + signal / (noise + power)), most_bits[link])
+            loss_bits[place] = bits - left_bits
             bits -= chance * loss_bits[place]
             noise += chance * power
         rate_mbps[link] = max(useful_mhz[link] * bits, 1e-9)

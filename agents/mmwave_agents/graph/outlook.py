@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmwave_agents.graph.features import Graph, Indices, Links, unit_mbps
+from mmwave_agents.graph.features import Eligible, Graph, Indices, unit_mbps
 from mmwave_agents.graph.interferers import rates_and_harm
 from mmwave_agents.graph.subsets import cut_line
 from mmwave_gym.kernels.jit import allocating_stage, inline, kernel
-from mmwave_gym.kernels.records import Rules, radio_of
+from mmwave_gym.kernels.radio import Rules
+from mmwave_gym.physics import radio_of
 from mmwave_gym.typing import Floats, Floats32
 
 LINK_INPUTS, BEAM_INPUTS = 19, 9
@@ -35,7 +36,8 @@ def first_guess(graph: Graph) -> Guess:
     """All beams of a BS alike, and all links of a beam."""
     beams = np.diff(graph.first_beam)[graph.beam_bs]
     lead = 1 / np.bincount(graph.link_beam)[graph.link_beam]
-    return Guess(np.minimum(1, graph.config.max_active_beams / beams), lead, np.ones(len(lead)))
+    most = graph.most_beams[graph.beam_bs % graph.config.num_bs]
+    return Guess(np.minimum(1, most / beams), lead, np.ones(len(lead)))
 
 
 def outlook(graph: Graph, guess: Guess) -> tuple[Floats32, Floats32]:
@@ -61,7 +63,7 @@ def _squash(value: float, scale: float) -> float:
 
 @allocating_stage
 def _rivals(
-    rules: Rules, links: Links, user: Indices, beam: Indices, guess: Guess, rate_mbps: Floats
+    rules: Rules, links: Eligible, user: Indices, beam: Indices, guess: Guess, rate_mbps: Floats
 ) -> _Rivals:
     count = len(user)
     rivals = _Rivals(np.ones(count), np.zeros(count), np.zeros(count), np.zeros(count))
@@ -108,7 +110,7 @@ def _gaps(values: Floats, beam: Indices, beams: int) -> tuple[Floats, Floats]:
 @kernel
 def _outlook(
     rules: Rules,
-    links: Links,
+    links: Eligible,
     user: Indices,
     beam: Indices,
     first_beam: Indices,
@@ -156,10 +158,11 @@ def _outlook(
         row[16] = 2 * guess.is_open[own] * lead - 0.5
 
     worth_mbps = (best_free_mbps + relief_mbps - harm_mbps).astype(np.float32)
-    inside, outside = cut_line(worth_mbps, first_beam, rules.max_active_beams)
+    most = np.array([station.max_active_beams for station in rules.stations])
+    inside, outside = cut_line(worth_mbps, first_beam, most)
     beam_inputs = np.empty((beams, BEAM_INPUTS), np.float32)
     for bs in range(len(first_beam) - 1):
-        surplus = guess.is_open[first_beam[bs] : first_beam[bs + 1]].sum() - rules.max_active_beams
+        surplus = guess.is_open[first_beam[bs] : first_beam[bs + 1]].sum() - most[bs % len(most)]
         for own in range(first_beam[bs], first_beam[bs + 1]):
             line_mbps = max(0.0, (worth_mbps[inside[own]] + worth_mbps[outside[own]]) / 2)
             margin_mbps = worth_mbps[own] - (inside[own] != outside[own]) * line_mbps

@@ -1,7 +1,7 @@
 """Choosing a fixed number of each BS's beams, with probability proportional to exp(sum of logits).
 
 This is the conditional Bernoulli distribution: independent coins, given the number of heads.
-`first` delimits each BS's beams, as `Graph.first_beam` does.
+`first` delimits each BS's beams, as `Graph.first_beam` does. `most` (BSs,) is how many fit.
 """
 
 import math
@@ -17,14 +17,14 @@ Mask = NDArray[np.bool_]
 
 
 @kernel
-def cut_line(scores: Floats32, first: Indices, places: int) -> tuple[Indices, Indices]:
-    """For each beam, its BS's last beam among the best `places` and its first one outside them.
+def cut_line(scores: Floats32, first: Indices, most: Indices) -> tuple[Indices, Indices]:
+    """For each beam, its BS's last beam among the best that fit, and its first one outside them.
 
     Where all of a BS's beams fit, both are the beam itself.
     """
     inside, outside = np.arange(len(scores)), np.arange(len(scores))
     for bs in range(len(first) - 1):
-        start, stop = first[bs], first[bs + 1]
+        start, stop, places = first[bs], first[bs + 1], most[bs % len(most)]
         if stop - start > places:
             # A count of rivals vectorises, and beats sorting so few.
             own, last_in, first_out = scores[start:stop], start, start
@@ -53,12 +53,12 @@ def _tails(heads: Floats, count: int) -> Floats:
 
 
 @kernel
-def sample_subsets(heads: Floats, first: Indices, places: int, uniforms: Floats) -> Mask:
-    """Draw `places` beams of each BS, or all that it has. `heads` is the sigmoid of the logits."""
+def sample_subsets(heads: Floats, first: Indices, most: Indices, uniforms: Floats) -> Mask:
+    """Draw as many beams as fit, or all that a BS has. `heads` is the sigmoid of the logits."""
     chosen = np.zeros(len(heads), np.bool_)
     for bs in range(len(first) - 1):
         start, stop = first[bs], first[bs + 1]
-        left = min(places, stop - start)
+        left = min(most[bs % len(most)], stop - start)
         tails = _tails(heads[start:stop], left)
         for coin in range(stop - start):
             beam = start + coin

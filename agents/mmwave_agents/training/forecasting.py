@@ -14,8 +14,9 @@ from mmwave_agents.blockage.memory import Memory
 from mmwave_agents.training.recipe import Recipe
 from mmwave_baselines.planning.sampled.planner import Planner
 from mmwave_gym.config import Config
+from mmwave_gym.envs.access import episodes_of
 from mmwave_gym.envs.slotted_vector import MmWaveUABlockageVectorEnv
-from mmwave_gym.kernels.records import DB_RANGE
+from mmwave_gym.kernels.drops import DB_RANGE
 from mmwave_gym.spaces import Observation
 
 _MAX_ROUNDS = 20
@@ -85,7 +86,7 @@ def _play(
             # By what is known now: a choice by what follows would bias the forecasts.
             studied = ((weight == 1) | (torch.rand(len(weight)) < _UNLIKELY_STUDIED)).nonzero()
             studied = studied[torch.randperm(len(studied)), 0]
-        signal = envs._batch.arrays.signal.ravel()[studied.numpy()]
+        signal = episodes_of(envs).batch.arrays.signal.ravel()[studied.numpy()]
         snr_db = np.clip(10 * np.log10(signal + 1e-300), *DB_RANGE).astype(np.float32)
         record.append((outlook.readings[studied], from_numpy(snr_db), weight[studied]))
         weights = decide(planner, observations, outlook)

@@ -7,6 +7,7 @@ import torch
 
 from mmwave_agents.distributed.base import DistributedNetwork
 from mmwave_agents.training.recipe import Recipe
+from mmwave_gym.envs.access import episodes_of
 from mmwave_gym.envs.vector import MmWaveUAVectorEnv
 
 _MAX_ROUNDS = 20
@@ -42,7 +43,7 @@ class Gradient:
             self.optimizer.zero_grad()
             for envs in self._envs:
                 observations, _ = envs.reset()
-                gain_mbps = self.network.surrogate(envs._batch, observations, 1 - done)
+                gain_mbps = self.network.surrogate(episodes_of(envs).batch, observations, 1 - done)
                 (-gain_mbps / (1000 * envs.config.num_bs * _BATCH_DROPS)).backward()
             self.optimizer.step()
         return len(updates) * _BATCH_DROPS * len(self._envs)

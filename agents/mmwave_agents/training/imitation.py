@@ -12,7 +12,7 @@ import torch
 
 from mmwave_agents.archive import Arrays, read_archive, write_archive
 from mmwave_agents.graph.base import Network
-from mmwave_agents.graph.features import Graph, Links, graph_of, links_of
+from mmwave_agents.graph.features import Eligible, Graph, graph_of, links_of
 from mmwave_agents.training.recipe import Recipe
 from mmwave_baselines.bounds.formulation import observed_problem
 from mmwave_baselines.bounds.rounding import solve_problem
@@ -90,7 +90,7 @@ class Imitation:
         for step, batch in enumerate(batches):
             drops = batch.numpy()
             rows = np.concatenate([np.arange(ends[d] - sizes[d], ends[d]) for d in drops])
-            links = Links(*(solved[name][rows] for name in Links._fields))
+            links = Eligible(*(solved[name][rows] for name in Eligible._fields))
             links = links._replace(drop=np.arange(len(drops)).repeat(sizes[drops]))
             graph = graph_of(self.recipe.config, links, len(drops))
             yield (step + 0.5) / len(batches), graph, solved["share"][rows]

@@ -9,12 +9,14 @@ from mmwave_agents.blockage.agent import has_reports
 from mmwave_agents.graph.registry import DEFAULT_NETWORK, FORECASTERS, SEQUENTIAL_MLP, WITH_MEMORY
 from mmwave_agents.policy import DEFAULT_LAYERS, DEFAULT_WIDTH
 from mmwave_agents.saved import Architecture, Layers, Width
+from mmwave_agents.training.defaults import recipe_defaults
 from mmwave_baselines.policy import Information
-from mmwave_gym.config import Config, Count
+from mmwave_gym.config import Config
+from mmwave_gym.features import network_features
 from mmwave_gym.registry import STATIC, TASKS
 from mmwave_gym.seeds import VALIDATION_SEED
 from mmwave_gym.support.errors import unknown_name
-from mmwave_gym.support.settings import Settings, explain, plain
+from mmwave_gym.support.settings import Count, Settings, explain, plain
 from mmwave_gym.tasks import Task
 
 # Leaves room above a stream's first seed for all the drops that it takes.
@@ -73,7 +75,7 @@ class Recipe(Settings):
                 raise unknown_name("recipe field", name, Recipe.model_fields)
         if fields.get("information", "central") != "central":
             fields = {"method": "gradient"} | fields
-        defaults = dict(task.recipe)
+        defaults = recipe_defaults(task)
         if fields.get("method", defaults.get("method")) == "forecast":
             defaults |= _FORECAST_DEFAULTS
         try:
@@ -102,6 +104,7 @@ class Recipe(Settings):
             raise ValueError(f'{self.env_id} trains with method="ppo" only')
         if task.decision == "link" and self.network is not None:
             raise ValueError(f"{self.env_id} shows no graph, so it takes no network")
+        self.architecture.scope.check(f"method={self.method!r}", network_features(self.config))
 
     @property
     def task(self) -> Task:

@@ -13,6 +13,7 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
 
 from mmwave_agents.policy import GraphPolicy
+from mmwave_agents.training.defaults import ppo_settings
 from mmwave_agents.training.recipe import Recipe
 from mmwave_agents.vec_env import MmWaveVecEnv
 from mmwave_baselines.wrappers import RelativeReward
@@ -32,7 +33,7 @@ def _single_env(recipe: Recipe, config: Config) -> gym.Env:
 
 
 def _vec_env(recipe: Recipe, config: Config) -> VecEnv:
-    count = recipe.task.ppo["num_envs"]
+    count = ppo_settings(recipe.task)["num_envs"]
     if recipe.task.vector_entry_point:
         return MmWaveVecEnv(
             count, env_id=recipe.env_id, baseline=recipe.baseline, config=config, num_threads=1
@@ -48,7 +49,7 @@ class Reinforcement:
     def __init__(self, recipe: Recipe, network: torch.nn.Module) -> None:
         self.recipe, self.network = recipe, network
         self.optimizer = torch.optim.Adam(network.parameters())
-        self._settings = dict(recipe.task.ppo)
+        self._settings = ppo_settings(recipe.task)
         num_envs = self._settings.pop("num_envs")
         self._models = [self._model(config) for config in recipe.configs]
         rollout_steps = self._settings["n_steps"] * num_envs

@@ -12,9 +12,9 @@ from mmwave_agents.saved import agent_for
 from mmwave_baselines.bounds.milp import Milp
 from mmwave_baselines.bounds.solvers import Options
 from mmwave_baselines.episodes import play_episode
-from mmwave_baselines.policy import task_of
 from mmwave_baselines.registry import make_policy
 from mmwave_gym.config import Config
+from mmwave_gym.envs.access import task_of
 from mmwave_gym.seeds import VALIDATION_SEED
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from mmwave_gym.config import Config
 
-# bench/generalisation.py lists the settings that are held out: keep them outside these ranges.
+# studies/generalisation.py lists the settings that are held out: keep them outside these ranges.
 _GRIDS = ((2, 2), (3, 2), (3, 4), (3, 4), (4, 4))
 _USERS_PER_BS, _CROWD_PER_BS = (1.5, 30.0), (15.0, 30.0)
 _CHANGED = 0.3

@@ -8,13 +8,28 @@ from typing import Any, Literal, NamedTuple
 
 import mmwave_gym
 from mmwave_baselines.bounds.solvers import Options
-from mmwave_baselines.policy import task_of
 from mmwave_gym.config import Config
+from mmwave_gym.envs.access import task_of
+from mmwave_gym.features import FIRST_FEATURES, Scope
 from mmwave_gym.model.batch import DropBatch
 from mmwave_gym.model.drop import Drop
 from mmwave_gym.support.run_folder import package_versions
 from mmwave_gym.support.sources import folder_digest
 from mmwave_gym.typing import Floats32
+
+# Of a bound on the true channel's rates, without interference. What it ignores only lowers those.
+ON_TRUE_RATES = Scope(
+    models=(
+        "hidden impairments",
+        "channel map",
+        "UMa",
+        "rate cap",
+        "tiers",
+        "fading",
+        "own channel",
+    ),
+    ignores=("handover", "blockage", "own movement", "own parts", "own action"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,11 +71,13 @@ class Bound(ABC):
         rewards: the names of the rewards that it bounds.
         interference: whether it counts interference, and so serves `interference=True`.
         solvers: the values of `solver=` that select it; by default, its registered name.
+        scope: the features under which it holds. It is refused under any other.
     """
 
     rewards: tuple[str, ...] = ("objective",)
     interference = False
     solvers: tuple[str, ...] = ()
+    scope = Scope(ignores=FIRST_FEATURES)
 
     def check(self, config: Config) -> None:  # noqa: B027
         """Raise a `ValueError` that names the field, if the proof does not cover `config`."""

@@ -7,9 +7,8 @@ from numpy.typing import NDArray
 
 from mmwave_baselines.bounds.formulation import Formulation
 from mmwave_gym.config import Config
-from mmwave_gym.kernels.records import radio_of
 from mmwave_gym.model.drop import Drop
-from mmwave_gym.model.rates import full_rate_mbps
+from mmwave_gym.physics import Physics, radio_of
 from mmwave_gym.typing import Floats
 
 Indices = NDArray[np.intp]
@@ -41,7 +40,7 @@ class Copies(NamedTuple):
 
 def strongest_interferers(drop: Drop, model: Formulation) -> Interferers:
     """On the true channel. A beam with no usable link is left out, as if it were always off."""
-    config, arrays = drop.config, drop._batch.arrays
+    config, arrays = drop.config, drop.batch.arrays
     signal, leak, user_beam = arrays.signal[0], arrays.leak[0], arrays.user_beam[0]
     channel, sites = radio_of(config).channel, np.arange(config.num_bs)
     number = np.full((config.num_bs, config.num_bs_beams), -1)
@@ -60,8 +59,8 @@ def strongest_interferers(drop: Drop, model: Formulation) -> Interferers:
 
 
 def rate_under_mbps(config: Config, signal: Floats, interference: Floats) -> Floats:
-    """Rates at a full share, from powers over the noise."""
-    return full_rate_mbps(config, 10 * np.log10(signal / (1 + interference)))
+    """Rates at a full share, from powers over the noise. All BSs are of one tier."""
+    return Physics.of(config).rate_mbps(10 * np.log10(signal / (1 + interference)), bs=0)
 
 
 def copy_links(config: Config, interferers: Interferers) -> Copies:

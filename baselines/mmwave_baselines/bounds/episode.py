@@ -1,6 +1,5 @@
 """A bound on a whole episode, switching costs included. docs/mobility.md has the proof."""
 
-import copy
 import time
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,7 +9,7 @@ import gymnasium as gym
 import numpy as np
 
 from mmwave_baselines.arguments import checked
-from mmwave_baselines.bounds.base import Bound, EpisodeSolution, Solution
+from mmwave_baselines.bounds.base import ON_TRUE_RATES, Bound, EpisodeSolution, Solution
 from mmwave_baselines.bounds.fairness import FAIRNESS, REWARDS, Fairness, check_reward
 from mmwave_baselines.bounds.first_order import descend
 from mmwave_baselines.bounds.formulation import ROUNDING, true_problem
@@ -18,10 +17,15 @@ from mmwave_baselines.bounds.milp import Milp
 from mmwave_baselines.bounds.slots import Slots
 from mmwave_baselines.bounds.solvers import DEFAULT_GAP, DEFAULT_TIME_LIMIT_S, Options
 from mmwave_baselines.bounds.utility import Tangents, linear_utility
+from mmwave_gym.envs.access import episodes_of, features_of
 from mmwave_gym.envs.blockage import MmWaveUABlockageEnv
 from mmwave_gym.envs.mobility import MmWaveUAMobilityEnv
-from mmwave_gym.model.blockage import admissible
+from mmwave_gym.episodes import Episodes
+from mmwave_gym.features import Scope
+from mmwave_gym.model.controls import Controls
 from mmwave_gym.model.drop import Drop
+from mmwave_gym.parts.base import BoundPart
+from mmwave_gym.parts.blockage import admissible
 from mmwave_gym.spaces import Observation
 from mmwave_gym.typing import Floats
 
@@ -38,7 +42,7 @@ def episode_bound(
     episode. Later it covers the slots that remain, from the links that are then in place.
 
     Args:
-        env: MmWaveUAMobility-v0 or MmWaveUABlockage-v0, wrapped or not.
+        env: a task with movement, wrapped or not, with any parts and action of your own.
         time_limit_s: when to stop and return the best bound so far.
         gap: about how far above the relaxation's optimum, relatively, the bound may stay.
 
@@ -59,6 +63,7 @@ def episode_bound(
             "episode_bound needs a single MmWaveUAMobility-v0 or MmWaveUABlockage-v0, got "
             f"{env!r:.80}: for one drop, use upper_bound"
         )
+    Episode.scope.check("episode_bound", features_of(env))
     return Episode().solve_episode(env, check_reward(env.unwrapped.reward), options).bound
 
 
@@ -66,6 +71,10 @@ class Episode(Bound):
     """Plans an episode's slots together. Any other drop stands alone, as in the MILP."""
 
     rewards = REWARDS
+    scope = Scope(
+        models=(*ON_TRUE_RATES.models, "handover", "blockage", "own movement"),
+        ignores=("own parts", "own action"),
+    )
 
     def solve(self, drop: Drop, reward: str, options: Options) -> Solution:
         alone = Fairness() if reward == FAIRNESS else Milp()
@@ -77,7 +86,7 @@ class Episode(Bound):
         started, config, count = time.perf_counter(), env.unwrapped.config, _slots_left(env)
         bound, estimate, finished = 0.0, 0.0, True
         slots, crude = Slots(config), 0.0
-        for done, (seen, new_mbps, kept_mbps) in enumerate(_future(env.unwrapped, count), 1):
+        for done, (seen, new_mbps, kept_mbps) in enumerate(_future(episodes_of(env), count), 1):
             top_mbps = ROUNDING * np.maximum(new_mbps, kept_mbps).sum(axis=1)
             if reward == FAIRNESS:
                 utility = Tangents(config, top_mbps, per_octave=2).utility()
@@ -102,36 +111,34 @@ def _is_mobility(env: Any) -> bool:
 
 
 def _slots_left(env: Any) -> int:
-    inner = env.unwrapped
-    slots = inner.config.episode_slots
+    episodes = episodes_of(env)
+    slots, done = episodes.config.episode_slots, int(episodes.state["slot"][0])
     while isinstance(env, gym.Wrapper):
         if isinstance(env, gym.wrappers.TimeLimit):  # a part may earn more than the whole
             slots = min(slots, env._max_episode_steps)
         env = env.env
-    if not inner._drawn or inner._slot >= slots:
+    if done >= slots:
         raise gym.error.ResetNeeded("no episode is under way: call env.reset() first")
-    return slots - inner._slot
+    return slots - done
 
 
-def _future(env: MmWaveUAMobilityEnv, count: int) -> Iterator[tuple[Observation, Floats, Floats]]:
+def _future(episodes: Episodes, count: int) -> Iterator[tuple[Observation, Floats, Floats]]:
     """For each coming slot, its observation and its links' true rates when new and when kept."""
-    # A channel does not depend on past calls, and a user's may be large or impossible to copy.
-    channel = env._storage.channel
-    env = copy.deepcopy(env, {id(channel): channel})
-    env.render_mode = None
+    # Users' parts can only take away, and nothing that they do changes what is to come.
+    ours = [kind for kind in episodes.kinds if issubclass(kind, BoundPart)]
+    episodes, config = episodes.extract(episodes.batch.rows, ours), episodes.config
     # What is kept in the coming slot is settled already.
-    new = kept = env.observe_after(env.outcome)
+    new = kept = episodes.observe_one()
     for _ in range(count):
-        eligible = admissible(env.config, new)
-        rate_mbps = true_problem(env.drop._to_bound()).rate_mbps * eligible
+        eligible = admissible(config, new)
+        rate_mbps = true_problem(episodes.drop().revealed()).rate_mbps * eligible
         yield (
             new | {"action_mask": eligible.view(np.int8)},
             rate_mbps * new["airtime"],
             rate_mbps * kept["airtime"],
         )
         # Admitting nothing adds no reports, and a report between sweeps can only bar a link.
-        env.step(np.zeros(env.actions.shape))
-        assert env.outcome is not None
+        outcome = episodes.step(Controls(np.zeros((1, *config.shape), np.float32)))[0]
         # The environment's own rule says what a switch costs, and whose row a newcomer took.
-        new = env.observe_after(None)
-        kept = env.observe_after(replace(env.outcome, shares=eligible.astype(np.float32)))
+        new, kept = episodes.observe_one(), episodes.observe_one()
+        episodes.recall(replace(outcome, shares=eligible.astype(np.float32)), kept)

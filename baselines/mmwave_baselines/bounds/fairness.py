@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mmwave_baselines.bounds.base import Bound, Solution
+from mmwave_baselines.bounds.base import ON_TRUE_RATES, Bound, Solution
 from mmwave_baselines.bounds.doubt import refuted
 from mmwave_baselines.bounds.formulation import (
     LINEAR_REWARDS,
@@ -35,7 +35,7 @@ _DEFAULT_GAP = 3e-3
 
 class Fairness(Bound):
     rewards = (FAIRNESS,)
-    solvers = SOLVERS
+    solvers, scope = SOLVERS, ON_TRUE_RATES
 
     def solve(self, drop: Drop, reward: str, options: Options) -> Solution:
         return solve_fairness(true_problem(drop), options)

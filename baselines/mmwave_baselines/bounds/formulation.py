@@ -10,7 +10,7 @@ from scipy import sparse
 from mmwave_baselines.bounds.solvers import Program
 from mmwave_gym.config import Config
 from mmwave_gym.model.drop import Drop
-from mmwave_gym.model.rates import full_rate_mbps
+from mmwave_gym.physics import Physics
 from mmwave_gym.spaces import Observation
 from mmwave_gym.typing import Floats
 
@@ -26,11 +26,13 @@ class Constraints:
         self._entries: list[tuple[np.ndarray, ...]] = []
         self._limits: list[float] = []
 
-    def add(self, rows: int, limit: float, *terms: tuple[ArrayLike, ArrayLike, ArrayLike]) -> None:
+    def add(
+        self, rows: int, limit: ArrayLike, *terms: tuple[ArrayLike, ArrayLike, ArrayLike]
+    ) -> None:
         """Add `rows` rows. Each term is (row among these, column, coefficient), broadcast."""
         for row, column, value in terms:
             self._entries.append(np.broadcast_arrays(np.add(row, len(self._limits)), column, value))
-        self._limits += [limit] * rows
+        self._limits += np.broadcast_to(limit, rows).tolist()
 
     def program(self, gain: Floats, offset: float, integer: NDArray[np.bool_]) -> Program:
         """The program with these rows and all variables in [0, 1]."""
@@ -80,7 +82,9 @@ class Problem:
 def true_problem(drop: Drop) -> Problem:
     """The problem on the true channel, over the links that admission could grant."""
     config, observation = drop.config, drop.observation()
-    rate_mbps = full_rate_mbps(config, drop.true_snr_db) * drop.usable * observation["action_mask"]
+    rate_mbps = (
+        Physics.of(config).rate_mbps(drop.true_snr_db) * drop.usable * observation["action_mask"]
+    )
     return Problem(config, observation, rate_mbps, config.penalty_mbps)
 
 
@@ -88,7 +92,9 @@ def observed_problem(
     config: Config, observation: Observation, airtime: Floats | float = 1
 ) -> Problem:
     """The problem as a policy sees it."""
-    rate_mbps = full_rate_mbps(config, observation["snr_db"]) * observation["action_mask"] * airtime
+    rate_mbps = (
+        Physics.of(config).rate_mbps(observation["snr_db"]) * observation["action_mask"] * airtime
+    )
     return Problem(config, observation, rate_mbps, config.penalty_mbps)
 
 
@@ -136,7 +142,7 @@ class Formulation:
         )
         rows.add(len(q), 0, (each_link, q, 1), (each_link, s[self.beam], -1))
         rows.add(config.max_users, 1, (self.user, q, 1))
-        rows.add(config.num_bs, config.max_active_beams, (self.beam_bs, s, 1))
+        rows.add(config.num_bs, Physics.of(config).max_active_beams, (self.beam_bs, s, 1))
 
         _, y_row, e_index = np.intersect1d(contested, excess, return_indices=True)
         rows.add(

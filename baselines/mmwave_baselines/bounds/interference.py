@@ -3,7 +3,7 @@
 import time
 from dataclasses import replace
 
-from mmwave_baselines.bounds.base import Solution
+from mmwave_baselines.bounds.base import ON_TRUE_RATES, Solution
 from mmwave_baselines.bounds.copies import (
     Interferers,
     copy_links,
@@ -17,9 +17,10 @@ from mmwave_baselines.bounds.milp import Milp
 from mmwave_baselines.bounds.rounding import solve_problem
 from mmwave_baselines.bounds.solvers import Options, run
 from mmwave_gym.config import Config
-from mmwave_gym.kernels.records import radio_of
+from mmwave_gym.features import Scope
 from mmwave_gym.model.drop import Drop
 from mmwave_gym.model.rewards import REWARDS
+from mmwave_gym.physics import radio_of
 from mmwave_gym.typing import Floats
 
 
@@ -27,6 +28,11 @@ class Interference(Milp):
     """Solve the plain problem, and then, if interference harms its solution, the one on copies."""
 
     interference = True
+    # It takes an open beam to radiate in full, which a part or an action could prevent.
+    scope = Scope(
+        models=tuple(name for name in ON_TRUE_RATES.models if name != "tiers"),
+        ignores=("handover", "blockage", "own movement"),
+    )
 
     def tightening(self, config: Config, options: Options) -> Options | None:
         # The exact form is hardly lower, and many times slower.
@@ -40,7 +46,7 @@ class Interference(Milp):
             return options._replace(time_limit_s=max(left_s, 1e-9))
 
         def scored(solution: Solution) -> Solution:
-            return replace(solution, value=float(REWARDS[reward](drop.score(solution.shares))))
+            return replace(solution, value=float(REWARDS.find(reward)(drop.score(solution.shares))))
 
         plain = super().solve(drop, reward, options)
         best, bound, status = scored(plain), plain.bound, plain.status

@@ -6,6 +6,7 @@ import numpy as np
 
 from mmwave_baselines.bounds.copies import Copies, Indices
 from mmwave_baselines.bounds.formulation import ROUNDING, Constraints, Formulation
+from mmwave_gym.physics import Physics
 from mmwave_gym.typing import Floats
 
 # Solvers mistake smaller coefficients for noise. Making them 0 only widens the feasible set.
@@ -69,7 +70,7 @@ class CopyFormulation:
         rows.add(len(s), 0, *self._time(model.beam[link], np.arange(len(q))), (each_beam, s, -1))
         rows.add(len(each_link), 0, (link, q, 1), (each_link, s[model.beam], -1))
         rows.add(config.max_users, 1, (model.user[link], q, self._gives))
-        rows.add(config.num_bs, config.max_active_beams, (model.beam_bs, s, 1))
+        rows.add(config.num_bs, Physics.of(config).max_active_beams, (model.beam_bs, s, 1))
         contested = np.flatnonzero(np.isin(link, model.contested))
         y_row = np.searchsorted(model.contested, link[contested])
         rows.add(len(y), 0, *self._time(y_row, contested), (each_y, y, -1))

@@ -1,6 +1,6 @@
 """The paper's optimum as a bound: the best association on the true SNR."""
 
-from mmwave_baselines.bounds.base import Bound, Solution
+from mmwave_baselines.bounds.base import ON_TRUE_RATES, Bound, Solution
 from mmwave_baselines.bounds.doubt import refuted
 from mmwave_baselines.bounds.formulation import LINEAR_REWARDS, true_problem
 from mmwave_baselines.bounds.prices.bound import PriceBound
@@ -13,7 +13,7 @@ class Milp(Bound):
     """If the action of the prices refutes the solver, their own solution stands in."""
 
     rewards: tuple[str, ...] = LINEAR_REWARDS
-    solvers = SOLVERS
+    solvers, scope = SOLVERS, ON_TRUE_RATES
 
     def solve(self, drop: Drop, reward: str, options: Options) -> Solution:
         solution = solve_problem(true_problem(drop).for_reward(reward), options, options.relax)

@@ -1,6 +1,6 @@
 """Bounds by name, and which one a reward and the options of a solve ask for."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -13,10 +13,10 @@ from mmwave_baselines.bounds.interference import Interference
 from mmwave_baselines.bounds.milp import Milp
 from mmwave_baselines.bounds.prices.bound import PriceBound
 from mmwave_baselines.bounds.solvers import SOLVERS, Options
-from mmwave_gym.config import Config
+from mmwave_gym.envs.access import config_of, features_of, task_of
+from mmwave_gym.registry import BLOCKAGE, MOBILITY, SEQUENTIAL, STATIC
 from mmwave_gym.support.catalog import Catalog
 from mmwave_gym.support.errors import unknown_name
-from mmwave_gym.tasks import Task
 
 # The first that fits is taken.
 BOUNDS: Catalog[Bound] = Catalog(
@@ -29,6 +29,12 @@ BOUNDS: Catalog[Bound] = Catalog(
         "episode": Episode(),
     },
 )
+_TIGHTER = {
+    STATIC: ("interference",),
+    SEQUENTIAL: ("interference",),
+    MOBILITY: ("interference", "episode"),
+    BLOCKAGE: ("episode",),
+}
 
 
 def register_bound(name: str, bound: Bound) -> None:
@@ -61,15 +67,16 @@ def solver_options(given: Mapping[str, Any]) -> Options:
     return options
 
 
-def bound_for(config: Config, reward: Any, options: Options) -> Bound:
-    """The bound to use, or a `ValueError` that says why there is none."""
+def bound_for(env: Any, reward: Any, options: Options) -> Bound:
+    """The bound for an environment or a `Config`, or a `ValueError` that says why not."""
     asked = f"solver={options.solver!r}" + " and interference=True" * options.interference
     offered = [b for b in _by_solver()[options.solver] if b.interference >= options.interference]
     if not offered:
         raise ValueError(f"there is no bound with {asked}: that solver ignores interference")
     for bound in offered:
         if reward in bound.rewards:
-            bound.check(config)
+            bound.scope.check(f"the bound with {asked}", features_of(env))
+            bound.check(config_of(env))
             return bound
     rewards = dict.fromkeys(name for bound in offered for name in bound.rewards)
     raise ValueError(
@@ -78,14 +85,18 @@ def bound_for(config: Config, reward: Any, options: Options) -> Bound:
 
 
 def tighter_bounds(
-    task: Task, config: Config, reward: str, options: Options
+    env: Any, names: Sequence[str] | None, reward: str, options: Options
 ) -> list[tuple[Bound, Options]]:
-    """Those of the task's bounds that apply, and that run on the solver that was asked for."""
-    found = []
-    for name in task.bounds:
+    """Those of the named bounds that apply, and that run on the solver that was asked for.
+
+    Without `names`, those of the environment's task are tried.
+    """
+    found, task, config = [], task_of(env), config_of(env)
+    for name in next(own for own in (names, task.bounds, _TIGHTER[task.family]) if own is not None):
         bound = BOUNDS.find(name)
         if reward in bound.rewards and options.solver in (bound.solvers or (options.solver,)):
             with suppress(ValueError):
+                bound.scope.check(name, features_of(env))
                 bound.check(config)
                 if own := bound.tightening(config, options):
                     found.append((bound, own))

@@ -10,6 +10,7 @@ from mmwave_baselines.bounds.formulation import Formulation, Problem
 from mmwave_baselines.bounds.solvers import Answer, Options, run
 from mmwave_baselines.planning.admission import admitted
 from mmwave_baselines.planning.greedy import greedy_shares
+from mmwave_gym.physics import Physics
 from mmwave_gym.spaces import as_batch
 from mmwave_gym.typing import Floats, Floats32
 
@@ -66,7 +67,7 @@ def _rounded(model: Formulation, x: Floats, options: Options) -> Floats | None:
     beam_worth_mbps = np.bincount(model.beam, worth_mbps)
     order = np.lexsort((-beam_worth_mbps, -x[model.s].round(6), model.beam_bs))
     rank = np.argsort(order) - np.searchsorted(model.beam_bs, model.beam_bs)
-    is_open = rank < model.problem.config.max_active_beams
+    is_open = rank < Physics.of(model.problem.config).max_active_beams[model.beam_bs]
     # Links that the relaxation leaves idle follow by rate.
     kept = _admitted(model, is_open[model.beam], worth_mbps + 1e-3 * model.rate_mbps)
     upper = model.program.upper.copy()
@@ -89,7 +90,8 @@ def _crude_bound_mbps(model: Formulation) -> float:
     best_mbps = np.zeros((config.num_bs, config.num_bs_beams))
     beam = problem.observation["bs_beam"][model.links].astype(int)
     np.maximum.at(best_mbps, (model.bs, beam), model.rate_mbps)
-    total_mbps = np.sort(best_mbps)[:, -config.max_active_beams :].sum()
+    rank = np.arange(config.num_bs_beams)[::-1]
+    total_mbps = np.sort(best_mbps)[rank < Physics.of(config).max_active_beams[:, None]].sum()
     reachable = len(np.unique(model.user))
     return float(
         problem.rate_weight * total_mbps + model.program.offset + problem.penalty_mbps * reachable

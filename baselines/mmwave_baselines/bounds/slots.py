@@ -10,6 +10,7 @@ from mmwave_baselines.bounds.solvers import Program
 from mmwave_baselines.bounds.utility import Utility
 from mmwave_baselines.planning.admission import admitted
 from mmwave_gym.config import Config
+from mmwave_gym.physics import Physics
 from mmwave_gym.spaces import Observation, as_batch
 from mmwave_gym.typing import Floats, Floats32
 
@@ -97,7 +98,7 @@ class Slots:
         self._binaries += [s, y]
         beam_open, link_on = s[model.beam], s[model.beam]
         link_on[model.contested] = y
-        rows.add(config.num_bs, config.max_active_beams, (model.beam_bs, s, 1))
+        rows.add(config.num_bs, Physics.of(config).max_active_beams, (model.beam_bs, s, 1))
         each_y = np.arange(len(y))
         rows.add(len(y), 0, (each_y, y, 1), (each_y, beam_open[model.contested], -1))
         model.limit_users(rows, y)

@@ -6,6 +6,7 @@ import numpy as np
 
 from mmwave_baselines.bounds.base import Solution
 from mmwave_baselines.bounds.registry import bound_for, solver_options
+from mmwave_gym.envs.access import episodes_of
 from mmwave_gym.envs.base import RadioEnv
 from mmwave_gym.envs.vector import MmWaveUAVectorEnv
 from mmwave_gym.model.drop import Drop
@@ -39,15 +40,13 @@ def solve(env: Any, **options: Any) -> Any:
         ('optimal', (15, 4))
     """
     chosen, inner = solver_options(options), getattr(env, "unwrapped", env)
-    if isinstance(inner, MmWaveUAVectorEnv):
-        inner._require_reset()
-        reward: Any = inner._single.reward
-        bound = bound_for(inner.config, reward, chosen)
-        return bound.solve_batch(inner._batch_to_bound, reward, chosen)
     inner = getattr(inner, "central", inner)
-    if isinstance(inner, RadioEnv):  # in place: `inner.drop` would copy every array
-        bound = bound_for(inner.config, reward := inner.reward, chosen)
-        return bound.solve_batch(inner._batch_to_bound, reward, chosen)[0]
+    if isinstance(inner, RadioEnv | MmWaveUAVectorEnv):
+        reward: Any = inner.reward
+        bound = bound_for(inner, reward, chosen)
+        # In place: a `Drop` would copy every array.
+        found = bound.solve_batch(episodes_of(inner).batch.revealed(), reward, chosen)
+        return found[0] if isinstance(inner, RadioEnv) else found
     drop = inner if isinstance(inner, Drop) else getattr(inner, "drop", None)
     if not isinstance(drop, Drop):
         raise ValueError(
@@ -55,7 +54,7 @@ def solve(env: Any, **options: Any) -> Any:
             f"got {env!r:.80}"
         )
     reward = getattr(inner, "reward", "objective")
-    return bound_for(drop.config, reward, chosen).solve(drop._to_bound(), reward, chosen)
+    return bound_for(drop.config, reward, chosen).solve(drop.revealed(), reward, chosen)
 
 
 def upper_bound(env: Any, **options: Any) -> Any:

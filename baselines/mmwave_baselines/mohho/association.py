@@ -12,6 +12,7 @@ from mmwave_baselines.mohho.hawks import search
 from mmwave_baselines.mohho.pareto import Fitness
 from mmwave_baselines.policy import Policy
 from mmwave_gym.config import Config
+from mmwave_gym.features import Scope
 from mmwave_gym.model.drop import Drop
 from mmwave_gym.model.outcome import Outcome
 from mmwave_gym.spaces import Observation, each_drop
@@ -120,6 +121,8 @@ class Mohho(Policy):
     Attributes:
         fronts: the `Front` of each drop in the latest call.
     """
+
+    scope = Scope(models=("rate cap",), refuses=("tiers",))
 
     def __init__(
         self,

@@ -5,7 +5,7 @@ import numpy as np
 from mmwave_baselines.bounds.formulation import Constraints
 from mmwave_baselines.bounds.solvers import Options, run
 from mmwave_gym.config import Config
-from mmwave_gym.model.rates import full_rate_mbps
+from mmwave_gym.physics import Physics
 from mmwave_gym.spaces import Observation
 from mmwave_gym.support.errors import SolverError
 from mmwave_gym.typing import Floats
@@ -27,7 +27,9 @@ def linear_snr_optimum(config: Config, observation: Observation, budget: float) 
     if not count:
         return np.empty(0)
     snr = budget * 10 ** (observation["snr_db"][links].astype(float) / 10)
-    bits = np.broadcast_to(config.min_rate_mbps, users)[user] / full_rate_mbps(config, np.zeros(1))
+    bits = np.broadcast_to(config.min_rate_mbps, users)[user] / Physics.of(config).rate_mbps(
+        0.0, bs
+    )
     needed = np.maximum(2 ** np.minimum(bits, 100) - 1, 10 ** (config.min_snr_db / 10))
     least = np.minimum(_ROUNDING_MARGIN * needed / snr, 1)
     worth = snr - _SNR_PER_MW * budget * 10 ** (config.beam_power_dbm / 10)

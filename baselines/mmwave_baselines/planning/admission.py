@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 from mmwave_gym.config import Config
 from mmwave_gym.kernels.admission import admit, clear, new_association
 from mmwave_gym.kernels.jit import kernel
-from mmwave_gym.kernels.queue import sort_queue
-from mmwave_gym.kernels.records import Rules, radio_of
+from mmwave_gym.kernels.order import sort_links
+from mmwave_gym.kernels.radio import Rules
+from mmwave_gym.physics import radio_of
 from mmwave_gym.spaces import Observation, typed
 from mmwave_gym.typing import Flags, Floats32, Ints
 
@@ -52,15 +53,15 @@ def _admit_in_order(
 ) -> None:
     drops, users, sites = wanted.shape
     state = new_association(rules, users, sites)
-    queue, ones = np.empty(users * sites, np.int32), np.ones((users, sites), np.float32)
+    order, ones = np.empty(users * sites, np.int32), np.ones((users, sites), np.float32)
     group = 1 if by_user else users
     for drop in range(drops):
         clear(state)
         for first in range(0, users, group):
             rows = slice(first, first + group)
-            count = sort_queue(priority[drop, rows].ravel(), wanted[drop, rows].ravel(), queue)
+            count = sort_links(priority[drop, rows].ravel(), wanted[drop, rows].ravel(), order)
             for place in range(count):
-                queue[place] += first * sites
-            admit(rules, queue[:count], ones, bs_beam[drop], user_beam[drop], state)
+                order[place] += first * sites
+            admit(rules, order[:count], ones, bs_beam[drop], user_beam[drop], state)
         for user, bs in state.links[: state.size[0]]:
             granted[drop, user, bs] = 1

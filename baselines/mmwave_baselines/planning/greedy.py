@@ -13,9 +13,9 @@ from mmwave_gym.kernels.admission import (
     user_allows,
 )
 from mmwave_gym.kernels.jit import kernel
-from mmwave_gym.kernels.queue import sort_queue
-from mmwave_gym.kernels.records import Radio, radio_of
-from mmwave_gym.model.rates import full_rate_mbps
+from mmwave_gym.kernels.order import sort_links
+from mmwave_gym.kernels.radio import Radio
+from mmwave_gym.physics import Physics, radio_of
 from mmwave_gym.spaces import Observation, typed
 from mmwave_gym.typing import Flags, Floats, Floats32, Ints
 
@@ -25,7 +25,7 @@ def greedy_shares(config: Config, observations: Observation) -> Floats32:
     shares = np.zeros(observations["sinr_db"].shape, np.float32)
     _greedy(
         radio_of(config),
-        full_rate_mbps(config, observations["sinr_db"]).astype(np.float32, order="C"),
+        Physics.of(config).rate_mbps(observations["sinr_db"]).astype(np.float32, order="C"),
         typed(observations, "action_mask", np.int8),
         typed(observations, "bs_beam", np.int32),
         typed(observations, "user_beam", np.int32),
@@ -46,18 +46,18 @@ def _greedy(
     rules, min_rate_mbps = radio.rules, radio.min_rate_mbps
     drops, users, sites = shares.shape
     state = new_association(rules, users, sites)
-    queue = np.empty(users * sites, np.int32)
+    order = np.empty(users * sites, np.int32)
     owner = np.empty((sites, rules.bs_beams), np.int32)
     has_mbps: Floats = np.empty(users)
     for drop in range(drops):
         clear(state)
         has_mbps.fill(0.0)
         rates, beams, lobes = rate_mbps[drop], bs_beam[drop], user_beam[drop]
-        count = sort_queue(rates.ravel(), eligible[drop].ravel(), queue)
+        count = sort_links(rates.ravel(), eligible[drop].ravel(), order)
 
         # Each beam goes whole to one link. Gains only shrink, so one that is still what it was
         # when it entered the heap is the largest.
-        heap = [(-np.inf, np.int64(link)) for link in queue[:count]]
+        heap = [(-np.inf, np.int64(link)) for link in order[:count]]
         heapq.heapify(heap)
         while heap:
             loss_mbps, link = heapq.heappop(heap)
@@ -78,7 +78,7 @@ def _greedy(
             has_mbps[user] += rates[user, bs]
 
         # Fastest links first, users under their minimum borrow time that an owner can spare.
-        for link in queue[:count]:
+        for link in order[:count]:
             user, bs = divmod(link, sites)
             beam = beams[user, bs]
             lack_mbps = min_rate_mbps[user] - has_mbps[user]

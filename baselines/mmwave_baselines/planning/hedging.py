@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from mmwave_gym.config import Config
 from mmwave_gym.spaces import Observation
+from mmwave_gym.support.moved import old_names
 from mmwave_gym.typing import Floats, Floats32
 
 _MAX_ROUNDS = 20
@@ -19,7 +20,7 @@ _SETTLED = 1e-4
 _NEGLIGIBLE = 1e-7
 
 
-class Offers(NamedTuple):
+class Bids(NamedTuple):
     """The links of one BS. Rates are multiples of their user's minimum rate."""
 
     beam: NDArray[np.intp]  # (links,)
@@ -63,7 +64,7 @@ def hedged_shares(
             before = shares[user[own], site]
             others = has[user[own]] - before[:, None] * rate[own]
             lack = np.maximum(1 - others, 0)
-            offers = Offers(beam[own], rate[own], lack, mean_mbps[own], config.penalty_mbps)
+            offers = Bids(beam[own], rate[own], lack, mean_mbps[own], config.penalty_mbps)
             after = _best_answer(offers, config.max_active_beams, equal)
             gain_mbps = (offers.worth_mbps(after) - offers.worth_mbps(before)).sum()
             if gain_mbps > _NEGLIGIBLE:
@@ -75,14 +76,14 @@ def hedged_shares(
     return shares.astype(np.float32)
 
 
-def _best_answer(offers: Offers, max_beams: int, equal: bool) -> Floats:
+def _best_answer(offers: Bids, max_beams: int, equal: bool) -> Floats:
     shares = _equal_shares(offers) if equal else _free_shares(offers)
     worth_mbps = np.bincount(offers.beam, offers.worth_mbps(shares))
     opened = np.argsort(-worth_mbps, kind="stable")[:max_beams]
     return shares * np.isin(offers.beam, opened[worth_mbps[opened] > 0])
 
 
-def _free_shares(offers: Offers) -> Floats:
+def _free_shares(offers: Bids) -> Floats:
     """Each link's worth is concave and piecewise linear, so a beam takes the steepest pieces."""
     count, samples = offers.rate.shape
     helps = (offers.lack > _NEGLIGIBLE) & (offers.rate > 0)
@@ -108,7 +109,7 @@ def _free_shares(offers: Offers) -> Floats:
     return np.where(shares > _NEGLIGIBLE, shares, 0.0)
 
 
-def _equal_shares(offers: Offers) -> Floats:
+def _equal_shares(offers: Bids) -> Floats:
     """For each number of links on a beam, try those that are worth most at that share."""
     sizes = np.bincount(offers.beam)
     first = np.cumsum(sizes) - sizes
@@ -120,3 +121,6 @@ def _equal_shares(offers: Offers) -> Floats:
         shares = np.where((total_mbps > best_mbps)[offers.beam], chosen / count, shares)
         best_mbps = np.maximum(best_mbps, total_mbps)
     return shares
+
+
+__getattr__ = old_names(__name__)

@@ -8,9 +8,9 @@ from mmwave_gym.config import Config
 from mmwave_gym.kernels.blockers import draw_blockers, index_blockers, mark_unblocked
 from mmwave_gym.kernels.jit import kernel
 from mmwave_gym.kernels.path_loss import add_rain, draw_fading, path_loss
-from mmwave_gym.kernels.records import Area, Propagation, radio_of
+from mmwave_gym.kernels.radio import Area, Propagation
 from mmwave_gym.layout import shortest_vectors_m
-from mmwave_gym.model.rates import full_rate_mbps
+from mmwave_gym.physics import Physics, radio_of
 from mmwave_gym.spaces import Observation
 from mmwave_gym.support.limits import MAX_LINKS, check_limit
 from mmwave_gym.typing import Floats
@@ -19,9 +19,9 @@ from mmwave_gym.typing import Floats
 def sampled_rates_mbps(config: Config, observation: Observation, samples: int) -> Floats:
     """(eligible links, samples) true rates at a full share, 0 where a link does not survive.
 
-    Links are in the order of `np.nonzero(observation["action_mask"])`. A sample is one layout of
-    blockers, so links that pass close to each other fail together. Rain leaves nothing to chance:
-    without blockers there is a single sample.
+    Links are of one tier, and in the order of `np.nonzero(observation["action_mask"])`. A sample is
+    one layout of blockers, so links that pass close to each other fail together. Rain leaves
+    nothing to chance: without blockers there is a single sample.
 
     Raises:
         ValueError: if the observation is not finite, or the samples would not fit in memory.
@@ -44,7 +44,7 @@ def sampled_rates_mbps(config: Config, observation: Observation, samples: int) -
     snr_db = (observation["snr_db"][links] - extra_db).T.copy()
     survives = snr_db >= np.float32(config.min_snr_db)
     rates_mbps = np.zeros(snr_db.shape)
-    rates_mbps[survives] = full_rate_mbps(config, snr_db[survives])
+    rates_mbps[survives] = Physics.of(config).rate_mbps(snr_db[survives], bs=0)
     return rates_mbps
 
 

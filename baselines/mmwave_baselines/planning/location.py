@@ -6,10 +6,8 @@ import numpy as np
 
 from mmwave_gym.channels.recognition import TELLING_KEYS, recognised_points
 from mmwave_gym.config import Config
-from mmwave_gym.kernels.antenna import point_beams
-from mmwave_gym.kernels.jit import kernel
-from mmwave_gym.kernels.records import Radio, radio_of
 from mmwave_gym.layout import shortest_vectors_m
+from mmwave_gym.physics import Physics
 from mmwave_gym.spaces import Observation
 from mmwave_gym.typing import Floats
 
@@ -21,15 +19,17 @@ _AGREEMENT_RAD = 1e-4
 
 def directions(config: Config, observation: Observation) -> Floats:
     """(users, BSs, 2) unit vectors from each BS toward each user."""
-    boresight_deg = observation["bs_beam"].astype(float) * config.bs_beamwidth_deg
-    bearing = np.radians(boresight_deg + observation["misalignment_deg"])
+    physics = Physics.of(config)
+    bearing = np.radians(
+        physics.bearing_deg(observation["bs_beam"], observation["misalignment_deg"])
+    )
     return np.stack([np.cos(bearing), np.sin(bearing)], axis=-1)
 
 
 def observed_loss_db(config: Config, observation: Observation) -> Floats:
     """(users, BSs) the path loss that the observed SNR implies."""
-    x, y = directions(config, observation).reshape(-1, 2).T.copy()
-    return _budget_db(radio_of(config), x, y).reshape(config.shape) - observation["snr_db"]
+    *_, budget_db = Physics.of(config).aim(directions(config, observation))
+    return budget_db - observation["snr_db"]
 
 
 def user_positions_m(config: Config, observation: Observation) -> Floats:
@@ -49,7 +49,7 @@ def user_positions_m(config: Config, observation: Observation) -> Floats:
 def _crossings_m(config: Config, observation: Observation) -> Floats:
     witnesses = np.argsort(-observation["snr_db"], axis=1, kind="stable")[:, :_WITNESSES]
     users = np.arange(len(witnesses))
-    sites_m = radio_of(config).sites_m[witnesses]
+    sites_m = Physics.of(config).sites_m[witnesses]
     rays = directions(config, observation)[users[:, None], witnesses]
     loss_db = observed_loss_db(config, observation)[users, witnesses[:, 0]]
     guess_m = _los_range_m(config, loss_db, rays[:, 0])[:, None]
@@ -79,28 +79,6 @@ def _cross(first: Floats, second: Floats) -> Floats:
 
 def _los_range_m(config: Config, loss_db: Floats, rays: Floats) -> Floats:
     """The ground distance at which an unshadowed LOS link has this loss, if the area allows it."""
-    squared_m2 = 10 ** ((loss_db - radio_of(config).propagation.los_at_1m_db) / 10.5)
-    ground_m = np.sqrt(np.maximum(squared_m2 - config.height_difference_m**2, 1))
+    ground_m = Physics.of(config).los_ground_m(loss_db)
     reach = 0.499 if config.torus else 1.0
     return np.minimum(ground_m, reach / np.abs(rays / config.size_m).max(axis=1))
-
-
-@kernel
-def _budget_db(radio: Radio, x: Floats, y: Floats) -> Floats:
-    """The SNR that links in these directions would have with no path loss."""
-    beams, offsets_deg = np.empty(len(x), np.int32), np.empty(len(x), np.float32)
-    budget_db, user_gain_db = np.empty(len(x)), np.empty(len(x))
-    point_beams(
-        radio.bs_antenna,
-        radio.user_antenna,
-        x,
-        y,
-        beams,
-        beams,
-        offsets_deg,
-        budget_db,
-        user_gain_db,
-    )
-    for link in range(len(x)):
-        budget_db[link] += user_gain_db[link] + radio.propagation.power_over_noise_db
-    return budget_db

@@ -7,9 +7,10 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from mmwave_baselines.policy import Policy
-from mmwave_gym.config import NonNegative
-from mmwave_gym.model.blockage import admissible
+from mmwave_gym.features import Scope
+from mmwave_gym.parts.blockage import admissible
 from mmwave_gym.spaces import Observation
+from mmwave_gym.support.settings import NonNegative
 from mmwave_gym.typing import Floats
 
 
@@ -39,6 +40,7 @@ class EventA3(Policy):
     """
 
     information = "local"
+    scope = Scope(models=("handover", "blockage"))
 
     def __init__(
         self,

@@ -7,11 +7,11 @@ from pydantic import Field
 
 from mmwave_baselines.planning.sampled.offers import Offers, mode_rates_mbps, offers_of
 from mmwave_baselines.planning.sampled.planner import Planner
+from mmwave_baselines.planning.tracking.modes import dynamics_of
 from mmwave_baselines.planning.tracking.tracker import Beliefs, LinkTracker, certain_beliefs
 from mmwave_baselines.policy import Policy
-from mmwave_gym.kernels.pedestrians import people_of
-from mmwave_gym.model.actions import ContinuousActions
-from mmwave_gym.model.blockage import admissible
+from mmwave_gym.features import Scope, shows
+from mmwave_gym.parts.blockage import admissible
 from mmwave_gym.spaces import Observation, each_drop
 from mmwave_gym.typing import Floats, Floats32
 
@@ -36,6 +36,8 @@ class Belief(Policy):
         sweeps: of the local search. At 0, beams are opened greedily.
     """
 
+    scope = Scope(("UMa", "rate cap", "handover", "blockage"), refuses=("tiers",))
+
     def __init__(
         self,
         env: Any,
@@ -56,7 +58,7 @@ class Belief(Policy):
         self._tracker: LinkTracker | None = None
 
     def weights(self, observations: Observation) -> Floats32:
-        if "age_slots" in observations:
+        if shows(observations, "blockage"):
             self._tracker = self._tracker or LinkTracker(self.config)
             beliefs = self._tracker.update(observations)
         else:
@@ -65,13 +67,13 @@ class Belief(Policy):
         return np.stack(list(map(self._decide, each_drop(observations), each)))
 
     def _decide(self, seen: Observation, beliefs: Beliefs) -> Floats32:
-        config, equal = self.config, not isinstance(self._actions, ContinuousActions)
+        config, equal = self.config, self._actions.equal_shares
         at = user, bs = np.nonzero(admissible(config, seen) & (beliefs.usable > _LEAST_CHANCE))
         modes = np.stack([values[:, user, bs].T for values in beliefs[-3:]], axis=1, dtype=float)
         modes[:, 2] *= _LOGISTIC_SCALE
         level_db = beliefs.clear_snr_db - config.blockage_loss_db * beliefs.blocked
         offers = offers_of(config, seen, at, modes, beliefs.rate_mbps[at], level_db)
-        if "airtime" in seen:
+        if shows(seen, "handover"):
             offers.future_mbps[:] = self._future_mbps(offers, beliefs.distance_m[at])
         offers.modes[:, 2] *= self.margin
         planner = Planner(config, equal, self.split, self.standby, self.sweeps)
@@ -81,9 +83,9 @@ class Belief(Policy):
         """(links,) what being warm and measured is worth in the next slot."""
         config, chance = self.config, offers.modes[:, 0]
         rate_mbps = mode_rates_mbps(config, offers.modes, offers.interference_db)
-        people = people_of(config)
-        odds = people.odds_per_m * distance_m[:, None]
-        memory = np.exp(-(1 + odds) * people.endings_per_slot)
+        law = dynamics_of(config)
+        odds = law.odds_per_m * distance_m[:, None]
+        memory = np.exp(-(1 + odds) * law.endings_per_slot)
         usual_mbps = (rate_mbps[:, ::2] + odds * rate_mbps[:, 1::2]) / (1 + odds)
         next_mbps = memory * rate_mbps + (1 - memory) * usual_mbps.repeat(2, axis=1)
         expected_mbps = (chance * next_mbps).sum(axis=1)

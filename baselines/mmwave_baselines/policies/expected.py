@@ -18,8 +18,8 @@ from mmwave_baselines.bounds.solvers import (
 from mmwave_baselines.planning.hedging import hedged_shares
 from mmwave_baselines.planning.impairments import sampled_rates_mbps
 from mmwave_baselines.policies.optimal import Optimal
-from mmwave_gym.kernels.records import radio_of
-from mmwave_gym.model.actions import ContinuousActions
+from mmwave_gym.features import Scope
+from mmwave_gym.physics import radio_of
 from mmwave_gym.spaces import Observation, each_drop
 from mmwave_gym.typing import Floats32
 
@@ -32,6 +32,8 @@ class Expected(Optimal):
     It solves the MILP for each link's mean rate over `samples` layouts of blockers, and then
     improves the mean objective over those layouts, which adds backup links. See docs/expected.md.
     """
+
+    scope = Scope(("hidden impairments", "channel map", "UMa", "rate cap"), refuses=("tiers",))
 
     def __init__(
         self,
@@ -58,5 +60,5 @@ class Expected(Optimal):
         mean_mbps[np.nonzero(observation["action_mask"])] = rates_mbps.mean(axis=1)
         problem = replace(observed_problem(config, observation), rate_mbps=mean_mbps)
         self.solutions.append(solve_problem(problem, self._options, self.relax))
-        equal = not isinstance(self._actions, ContinuousActions)
+        equal = self._actions.equal_shares
         return hedged_shares(config, observation, rates_mbps, self.solutions[-1].shares, equal)

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
 
-from mmwave_baselines.policy import Policy
+from mmwave_baselines.policy import PLANS_ON_RATES, Policy
 from mmwave_gym.config import Config
-from mmwave_gym.model.rates import full_rate_mbps
+from mmwave_gym.physics import Physics
 from mmwave_gym.spaces import Observation
 from mmwave_gym.typing import Floats, Floats32
 
@@ -36,7 +36,7 @@ _LOADS = (-1.0, 1.0)  # the range of the fit, beyond which a line is not to be t
 class LocalLinear(Policy):
     """Request a link if one score is positive, with a weight that grows with the other."""
 
-    information = "local"
+    information, scope = "local", PLANS_ON_RATES
 
     def weights(self, observations: Observation) -> Floats32:
         eligible = observations["action_mask"] > 0
@@ -52,14 +52,15 @@ def link_inputs(
 ) -> dict[str, Floats | float]:
     """The inputs of each eligible link. The arrays are (..., BSs), and no two rows are mixed."""
     relative = np.zeros(eligible.shape)
-    reference_mbps = full_rate_mbps(config, _REFERENCE_DB)
-    relative[eligible] = full_rate_mbps(config, sinr_db[eligible]) / reference_mbps
+    physics, bs = Physics.of(config), np.nonzero(eligible)[-1]
+    reference_mbps = physics.rate_mbps(_REFERENCE_DB, bs=0)
+    relative[eligible] = physics.rate_mbps(sinr_db[eligible], bs) / reference_mbps
     ranks = np.argsort(np.argsort(-relative, kind="stable"))
     rank, rate = ranks[eligible], relative[eligible] - 1
     first, second = ((relative * (ranks == n)).sum(axis=-1, keepdims=True) for n in (0, 1))
     other = np.where(ranks == 0, second, first)[eligible]
     # The planned load is part of the configuration, so all know it. A drop's own is not used.
-    users_per_beam = config.num_users / (config.num_bs * config.max_active_beams)
+    users_per_beam = config.num_users / physics.max_active_beams.sum()
     load = float(np.clip(math.log(users_per_beam), *_LOADS))
     return {
         "constant": 1.0,

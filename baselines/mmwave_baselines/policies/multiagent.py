@@ -23,7 +23,9 @@ class AgentPolicy(Predictor):
         weights = rule.weights(row)
         if isinstance(rule._actions, SingleActions):
             return rule._encode(weights, row)[()]
-        return weights.astype(np.int8 if isinstance(rule._actions, BinaryActions) else np.float32)
+        if isinstance(rule._actions, BinaryActions):
+            return weights.astype(np.int8)
+        return rule._actions.from_weights(weights[None].astype(np.float32))[0]
 
 
 LocalPolicy = AgentPolicy  # its name in pickles of release 0.1

@@ -6,8 +6,9 @@ import numpy as np
 from pydantic import Field
 
 from mmwave_baselines.distributed import OneRoundPolicy, Requests
+from mmwave_baselines.policy import PLANS_ON_RATES
 from mmwave_gym.kernels.jit import kernel
-from mmwave_gym.model.rates import full_rate_mbps
+from mmwave_gym.physics import Physics
 from mmwave_gym.spaces import Observation
 from mmwave_gym.typing import Floats, Ints
 
@@ -18,8 +19,10 @@ class OneRound(OneRoundPolicy):
     """A request's number is the part of its user's satisfaction that the BS may count as its gain.
 
     That is 1 for an only link, `best` for the best of several, `second` for the next, and `fade`
-    times less for each one after. `bench/tune_one_round.py` gave the defaults.
+    times less for each one after. `studies/tune_one_round.py` gave the defaults.
     """
+
+    scope = PLANS_ON_RATES
 
     def __init__(
         self, env: Any, *, best: Reliance = 0.7, second: Reliance = 0.3, fade: Reliance = 0.6
@@ -42,15 +45,14 @@ class OneRound(OneRoundPolicy):
         return numbers
 
     def grant(self, requests: Requests) -> Floats:
-        rate_mbps = np.maximum(full_rate_mbps(self.config, requests.sinr_db), 1e-300)
+        physics = Physics.of(self.config)
+        rate_mbps = np.maximum(physics.rate_mbps(requests.sinr_db, requests.bs), 1e-300)
         need = np.minimum(requests.min_rate_mbps / rate_mbps, 1)
         worth_mbps = (
             self.config.penalty_mbps * requests.message * rate_mbps / requests.min_rate_mbps
         )
-        config = self.config
-        return _fill_beams(
-            requests.beam, rate_mbps, need, worth_mbps, config.num_bs_beams, config.max_active_beams
-        )
+        beams = physics.radio.rules.bs_beams, physics.max_active_beams[requests.bs]
+        return _fill_beams(requests.beam, rate_mbps, need, worth_mbps, *beams)
 
 
 @kernel

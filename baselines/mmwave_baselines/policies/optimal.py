@@ -16,7 +16,7 @@ from mmwave_baselines.bounds.solvers import (
     Seconds,
     SolverName,
 )
-from mmwave_baselines.policy import Policy
+from mmwave_baselines.policy import PLANS_ON_RATES, Policy
 from mmwave_gym.spaces import Observation, each_drop
 from mmwave_gym.typing import Floats32
 
@@ -32,7 +32,7 @@ class Optimal(Policy):
         solutions: the `Solution` of each drop in the latest call, with its status and gap.
     """
 
-    relax = False
+    relax, scope = False, PLANS_ON_RATES
     reward = "objective"  # also for policies pickled before they had one
 
     def __init__(

@@ -5,8 +5,8 @@ from typing import Any, Literal
 from mmwave_baselines.bounds.base import Solution
 from mmwave_baselines.bounds.prices.batch import solve_arrays
 from mmwave_baselines.bounds.solvers import DEFAULT_STEPS, Gap, Steps
-from mmwave_baselines.policy import Policy
-from mmwave_gym.envs.vector import MmWaveUAVectorEnv
+from mmwave_baselines.policy import PLANS_ON_RATES, Policy
+from mmwave_gym.envs.access import threads_of
 from mmwave_gym.spaces import Observation
 from mmwave_gym.typing import Floats32
 
@@ -24,6 +24,8 @@ class Prices(Policy):
         solutions: the `Solution` of each drop in the latest call, with its status and gap.
     """
 
+    scope = PLANS_ON_RATES
+
     def __init__(
         self,
         env: Any,
@@ -33,9 +35,7 @@ class Prices(Policy):
         gap: Gap = 0.002,
     ) -> None:
         super().__init__(env)
-        inner = getattr(env, "unwrapped", env)
-        threads = inner._batch.threads if isinstance(inner, MmWaveUAVectorEnv) else 1
-        self._arguments = reward, steps, gap, threads
+        self._arguments = reward, steps, gap, threads_of(env)
         self.solutions: list[Solution] = []
 
     def weights(self, observations: Observation) -> Floats32:

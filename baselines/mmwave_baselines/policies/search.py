@@ -9,7 +9,7 @@ from mmwave_baselines.planning.greedy import greedy_shares
 from mmwave_baselines.planning.search.annealing import anneal
 from mmwave_baselines.planning.search.ledger import new_ledger
 from mmwave_baselines.policy import Policy
-from mmwave_gym.model.actions import ContinuousActions
+from mmwave_gym.features import Scope
 from mmwave_gym.model.drop import Drop
 from mmwave_gym.seeds import next_key
 from mmwave_gym.spaces import Observation, each_drop
@@ -29,13 +29,15 @@ class Search(Policy):
         seed: names the moves. The action depends on it and the observation alone.
     """
 
+    scope = Scope(models=("channel map", "rate cap"), refuses=("tiers",))
+
     def __init__(self, env: Any, *, moves: Moves | None = None, seed: NonNegativeInt = 0) -> None:
         super().__init__(env, seed)
         self.moves, self._key = moves, next_key(self.rng)
 
     def weights(self, observations: Observation) -> Floats32:
         shares = greedy_shares(self.config, observations)
-        equal_shares = not isinstance(self._actions, ContinuousActions)
+        equal_shares = self._actions.equal_shares
         for row, observation in enumerate(each_drop(observations)):
             ledger = new_ledger(Drop.from_observation(observation, self.config), equal_shares)
             moves = self.moves

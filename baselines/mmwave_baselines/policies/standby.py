@@ -15,16 +15,13 @@ from mmwave_baselines.bounds.utility import linear_utility
 from mmwave_baselines.planning.admission import STANDBY_WEIGHT
 from mmwave_baselines.policy import Policy
 from mmwave_gym.config import Config
-from mmwave_gym.kernels.antenna import point_beams
-from mmwave_gym.kernels.jit import kernel
-from mmwave_gym.kernels.records import Antenna, radio_of
-from mmwave_gym.model.actions import ContinuousActions
+from mmwave_gym.features import Scope, shows
 from mmwave_gym.model.drop import Drop
 from mmwave_gym.model.rewards import objective
+from mmwave_gym.physics import Physics
 from mmwave_gym.spaces import Observation, each_drop
-from mmwave_gym.typing import Floats, Floats32, Ints
+from mmwave_gym.typing import Floats, Floats32
 
-# Enough to be admitted, and too little to take anyone under their minimum rate.
 _PLAN_GAP = 1e-3
 _MAX_SWEEPS = 4
 
@@ -39,6 +36,8 @@ class Standby(Policy):
         lookahead: the weight of the next slot's reward. At 0 there is no forecast.
     """
 
+    scope = Scope(models=("rate cap", "tiers", "handover"))
+
     def __init__(self, env: Any, *, lookahead: Annotated[float, Field(ge=0, le=10)] = 0.7) -> None:
         super().__init__(env)
         self.lookahead = lookahead
@@ -48,10 +47,14 @@ class Standby(Policy):
         self._last_deg: Floats | None = None
 
     def weights(self, observations: Observation) -> Floats32:
-        bearing_deg = observations["bs_beam"] * self.config.bs_beamwidth_deg
-        bearing_deg = bearing_deg.astype(float) + observations["misalignment_deg"]
+        physics = Physics.of(self.config)
+        bearing_deg = physics.bearing_deg(observations["bs_beam"], observations["misalignment_deg"])
         next_deg, last_deg = bearing_deg, self._last_deg
-        if "links" in observations and last_deg is not None and last_deg.shape == next_deg.shape:
+        if (
+            shows(observations, "handover")
+            and last_deg is not None
+            and last_deg.shape == next_deg.shape
+        ):
             known = observations["links"].any(axis=(1, 2), keepdims=True) & ~np.isnan(last_deg)
             next_deg = np.where(known, 2 * bearing_deg - last_deg, bearing_deg)
         self._last_deg = np.where(observations["present"][..., None] > 0, bearing_deg, np.nan)
@@ -64,10 +67,10 @@ class Standby(Policy):
         config, airtime = self.config, seen.get("airtime", 1.0)
         turns = (coming["bs_beam"] != seen["bs_beam"]) | (coming["user_beam"] != seen["user_beam"])
         # The part of the next slot that a link saves by being admitted now.
-        saved = (config.new_link_cost - config.beam_switch_cost * turns) * ("airtime" in seen)
+        saved = (config.new_link_cost - config.beam_switch_cost * turns) * shows(seen, "handover")
         links, shares, warmth = self._plan(seen, coming, saved)
         drop = Drop.from_observation(seen, config)
-        if not isinstance(self._actions, ContinuousActions):
+        if self._actions.equal_shares:
             return _worthwhile(drop, airtime, links, shares > 0.1, warmth)
         if config.overhead_per_connection:
             weights = links * np.maximum(shares, STANDBY_WEIGHT).astype(np.float32)
@@ -126,24 +129,12 @@ def _worthwhile(
 
 def _forecast(config: Config, seen: Observation, now_deg: Floats, next_deg: Floats) -> Observation:
     """The observation once the bearings have moved on, if the path losses stay as they are."""
-    radio, angles = radio_of(config), np.radians([now_deg, next_deg])
-    aimed = _aim(
-        radio.bs_antenna, radio.user_antenna, np.cos(angles).ravel(), np.sin(angles).ravel()
-    )
-    bs_beam, user_beam, gain_db = (values.reshape(angles.shape) for values in aimed)
+    physics, angles = Physics.of(config), np.radians([now_deg, next_deg])
+    bs_beam, user_beam, gain_db = physics.aim(np.stack([np.cos(angles), np.sin(angles)], axis=-1))
     snr_db = seen["snr_db"] + gain_db[1] - gain_db[0]
     return seen | {
         "snr_db": snr_db,
         "bs_beam": bs_beam[1],
         "user_beam": user_beam[1],
-        "action_mask": (snr_db >= config.min_snr_db) & (seen["present"][:, None] > 0),
+        "action_mask": (snr_db >= physics.min_snr_db) & (seen["present"][:, None] > 0),
     }
-
-
-@kernel
-def _aim(bs: Antenna, user: Antenna, dx: Floats, dy: Floats) -> tuple[Ints, Ints, Floats]:
-    """For each direction from a BS, the beams at both ends and their summed gain in dB."""
-    bs_beam, user_beam = np.empty(len(dx), np.int32), np.empty(len(dx), np.int32)
-    bs_db, user_db = np.empty(len(dx)), np.empty(len(dx))
-    point_beams(bs, user, dx, dy, bs_beam, user_beam, np.empty(len(dx), np.float32), bs_db, user_db)
-    return bs_beam, user_beam, bs_db + user_db

@@ -94,6 +94,7 @@ def benchmark(
         Option("--no-bounds", help="Solve none: quicker, with no shares.", rich_help_panel=_BOUND),
     ] = False,
     channel_map: options.ChannelMap = None,
+    load: options.Load = None,
 ) -> None:
     """Compare policies on the same drops."""
     from mmwave_bench.comparison import run_plan

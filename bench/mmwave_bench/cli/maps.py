@@ -83,7 +83,7 @@ def trace(
     """Make a channel map of a scene with Sionna RT. Rerun to resume."""
     from mmwave_bench.maps.scene_file import read_scene
     from mmwave_bench.maps.sites import read_sites
-    from mmwave_bench.maps.tracing import Plan, trace_map
+    from mmwave_bench.maps.tracing import Survey, trace_map
 
     _check_out(out, overwrite)
     if sites is None and (origin or keep_sectors):
@@ -92,7 +92,7 @@ def trace(
         raise ValueError("--sites decides the number of BSs: leave out --num-bs")
     origin_deg = _numbers("--origin", origin, "LAT,LON")
     listed = read_sites(sites, origin_deg, keep_sectors) if sites else None
-    plan = Plan(
+    plan = Survey(
         area=_numbers("--area", area, "WEST,SOUTH,EAST,NORTH"),
         num_bs=len(listed.rows) if listed else num_bs or 16,
         points=points,

@@ -23,8 +23,19 @@ def _network(*names: str, metavar: str, help: str) -> Any:
     return Option(*names, metavar=metavar, help=help, rich_help_panel=NETWORK)
 
 
+def _load(files: list[Path] | None) -> list[Path] | None:
+    for path in files or ():
+        from mmwave_bench.contenders.modules import run_file
+
+        run_file(path)
+    return files
+
+
 Preset = Annotated[
-    str | None, _network("--preset", metavar="NAME", help="published (default), table1 or small.")
+    str | None,
+    _network(
+        "--preset", metavar="NAME", help="published (default), table1, small, handset or two-tier."
+    ),
 ]
 Settings = Annotated[
     list[str] | None,
@@ -38,7 +49,9 @@ ConfigFile = Annotated[
 Sites = Annotated[
     Path | None,
     _network(
-        "--sites", metavar="FILE", help="CSV or GeoJSON of sites: x, y or lat, lon; name; channel."
+        "--sites",
+        metavar="FILE",
+        help="CSV or GeoJSON of sites: x, y or lat, lon; name; channel; tier.",
     ),
 ]
 KeepSectors = Annotated[
@@ -76,6 +89,16 @@ Policies = Annotated[
         "Repeatable.",
     ),
 ]
+Load = Annotated[
+    list[Path] | None,
+    Option(
+        "--load",
+        metavar="FILE.py",
+        callback=_load,
+        help="Run this file first, for the tasks, rewards, movement, channels, bounds and networks "
+        "that it registers. Repeatable.",
+    ),
+]
 AllowPickle = Annotated[
     bool, Option("--allow-pickle", help="Load Stable-Baselines3 zips, which can run any code.")
 ]
@@ -106,6 +129,9 @@ def fields_of(
         if sites:
             raise ValueError("--sites contradicts --channel-map, which has its own: leave one out")
         fields["channel_map"] = channel_map
+    changes = parse_settings(settings or [])
     if sites or users:
-        fields = overridden(fields, read_network(sites, users, keep_sectors=keep_sectors))
-    return overridden(fields, parse_settings(settings or []))
+        fields = overridden(fields, {"tiers": changes.pop("tiers")} if "tiers" in changes else {})
+        listed = read_network(sites, users, keep_sectors=keep_sectors, network=fields | changes)
+        fields = overridden(fields, listed)
+    return overridden(fields, changes)

@@ -28,8 +28,10 @@ def render(
     users: options.Users = None,
     keep_sectors: options.KeepSectors = False,
     channel_map: options.ChannelMap = None,
+    load: options.Load = None,
 ) -> None:
     """Draw policies side by side on one drop."""
+    from mmwave_baselines.registry import usual_policies
     from mmwave_bench import pictures
     from mmwave_bench.contenders.naming import contenders_of
     from mmwave_gym.config import Config
@@ -38,5 +40,6 @@ def render(
     fields = options.fields_of(preset, settings, config, sites, users, keep_sectors, channel_map)
     network = Config(**fields)
     out = out or Path("episode.gif" if task.slotted else "drop.png")
-    pictures.render(contenders_of(policy or task.pictured, allow_pickle), env, network, seed, out)
+    named = policy or usual_policies(task, [network], pictured=True)
+    pictures.render(contenders_of(named, allow_pickle), env, network, seed, out)
     echo(out)

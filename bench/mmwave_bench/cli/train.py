@@ -68,8 +68,10 @@ def train(
     users: options.Users = None,
     keep_sectors: options.KeepSectors = False,
     channel_map: options.ChannelMap = None,
+    load: options.Load = None,
 ) -> None:
     """Train an agent by PPO, by imitating the MILP, by the objective's gradient, or to forecast."""
+    from mmwave_agents.training.defaults import recipe_defaults
     from mmwave_bench.inputs.config_files import parse_values
     from mmwave_gym.config import Config
 
@@ -79,7 +81,7 @@ def train(
         "gradient": drops or epochs or baseline,
         "forecast": drops or epochs or baseline,
     }
-    usual = TASKS.find(env).recipe.get("method", "ppo")
+    usual = recipe_defaults(TASKS.find(env)).get("method", "ppo")
     if unused.get(method or (usual if information in (None, "central") else "gradient")):
         raise ValueError(
             "--drops and --epochs are for imitation, --steps and --baseline for PPO: "

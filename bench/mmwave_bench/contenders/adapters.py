@@ -13,10 +13,11 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.spaces import MultiBinary, MultiDiscrete
 
-from mmwave_baselines.policy import Policy, Predictor, config_of, is_ours, start_episode
+from mmwave_baselines.policy import Policy, Predictor, is_ours, start_episode
 from mmwave_bench.contenders.preprocessing import Preprocessed, prepared
 from mmwave_bench.contenders.referee import Referee, Refereed
 from mmwave_gym.config import Config
+from mmwave_gym.envs.access import config_of
 from mmwave_gym.model.users import links_of
 from mmwave_gym.support.errors import needs_extra
 

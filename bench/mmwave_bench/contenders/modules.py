@@ -2,9 +2,11 @@
 
 import importlib
 import importlib.util
+import runpy
 import sys
+import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, redirect_stdout, suppress
 from pathlib import Path
 from types import ModuleType
 
@@ -63,3 +65,17 @@ def import_file(path: Path, digest: str) -> ModuleType:
                 del sys.modules[name]
                 raise
     return sys.modules[name]
+
+
+def run_file(path: Path) -> None:
+    """Run a file that registers things. It is left as no module, so workers get them by value."""
+    if path.suffix != ".py" or not path.is_file():
+        raise ValueError(f"there is no Python file at {path}")
+    sys.path.append(str(path.resolve().parent))
+    try:
+        with redirect_stdout(sys.stderr):  # its prints must stay out of our data
+            runpy.run_path(str(path), run_name="mmwave_additions")
+    except (Exception, SystemExit) as error:  # users' code may raise anything
+        frames = traceback.extract_tb(error.__traceback__)
+        where = "".join([f", line {f.lineno}" for f in frames if f.filename == str(path)][-1:])
+        raise ValueError(f"cannot load {path}{where}: {type(error).__name__}: {error}") from error

@@ -11,10 +11,10 @@ from gymnasium.spaces import Box, Dict, flatdim, flatten_space
 from gymnasium.wrappers import FilterObservation, FlattenObservation
 
 from mmwave_baselines.normalization import statistics_for, was_wrapped
-from mmwave_baselines.policy import task_of
 from mmwave_gym.channels.recognition import TELLING_KEYS, recognised_points
+from mmwave_gym.envs.access import task_of
 from mmwave_gym.envs.sequential import bs_features
-from mmwave_gym.kernels.records import DB_RANGE
+from mmwave_gym.kernels.drops import DB_RANGE
 from mmwave_gym.wrappers import ScaledObservation
 
 Wrap = Callable[[gym.Env], gym.Env]

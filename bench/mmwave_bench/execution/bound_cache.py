@@ -13,8 +13,8 @@ from platformdirs import user_cache_path
 
 from mmwave_baselines.bounds.base import Bound
 from mmwave_baselines.bounds.solvers import Options
-from mmwave_baselines.policy import task_of
 from mmwave_gym.config import Config
+from mmwave_gym.envs.access import task_of
 
 Known = dict[str, tuple[float, float, str]]  # from `entry_key` to the bound, its gap and status
 

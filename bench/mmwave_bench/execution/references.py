@@ -14,8 +14,7 @@ from mmwave_baselines.episodes import play_episode
 from mmwave_baselines.registry import make_policy
 from mmwave_bench.execution.bound_cache import BoundCache, Known, bound_key, entry_key
 from mmwave_bench.execution.workers import Row
-from mmwave_gym.config import Config
-from mmwave_gym.tasks import Task
+from mmwave_gym.envs.access import config_of
 
 # New bounds travel from a worker to the cache in this entry of a row, which is never saved.
 SOLVED = "_solved"
@@ -35,15 +34,17 @@ class References:
     known: Mapping[int, Known] = field(default_factory=dict)
 
     @classmethod
-    def plan(cls, task: Task, config: Config, reward: str, options: Options) -> Self:
+    def plan(
+        cls, env: gym.Env, tighter: Sequence[str] | None, reward: str, options: Options
+    ) -> Self:
         """Raises a `ValueError` if the reward has a bound, but not with these options."""
         if not has_bound(reward):
             return cls([])
-        chosen = [(bound_for(config, reward, options), options)]
+        chosen = [(bound_for(env, reward, options), options)]
         chosen += [
-            b for b in tighter_bounds(task, config, reward, options) if b[0] is not chosen[0][0]
+            b for b in tighter_bounds(env, tighter, reward, options) if b[0] is not chosen[0][0]
         ]
-        return cls([_Solve(b, own, bound_key(b, config, reward, own)) for b, own in chosen])
+        return cls([_Solve(b, own, bound_key(b, config_of(env), reward, own)) for b, own in chosen])
 
     def with_cached(self, cache: BoundCache, seeds: range) -> Self:
         keys = [solve.key for solve in self.solves if solve.key]

@@ -71,8 +71,7 @@ def read_config(path: str | Path) -> dict[str, Any]:
         content = _PARSERS[path.suffix.lower()](text)
         if not isinstance(content, dict) or not content:
             raise ValueError("expected field names with their values at the top level")
-        named = _without_repeats([(_word(str(name)), value) for name, value in content.items()])
-        fields = {name: _value(_word(value)) for name, value in named.items()}
+        named, fields = _named(content), _fields(content)
         if isinstance(fields.get("channel_map"), str):
             fields["channel_map"] = _map_beside(path, named["channel_map"].strip())
         version = fields.pop("format_version", _FORMAT_VERSION)
@@ -84,6 +83,21 @@ def read_config(path: str | Path) -> dict[str, Any]:
     except (ValueError, yaml.YAMLError, RecursionError) as error:
         hint = ". It has no-break spaces: make them ordinary ones." if "\xa0" in text else ""
         raise ValueError(f"{path}: {' '.join(str(error).split())}{hint}") from None
+    return fields
+
+
+def _named(content: dict[Any, Any]) -> dict[str, Any]:
+    return _without_repeats([(_word(str(name)), value) for name, value in content.items()])
+
+
+def _fields(content: dict[Any, Any]) -> dict[str, Any]:
+    """Those of the top level, or of a tier. A tier's name keeps its case."""
+    fields = {
+        name: value if name in ("name", "tier_name") else _value(_word(value))
+        for name, value in _named(content).items()
+    }
+    if isinstance(tiers := fields.get("tiers"), list):
+        fields["tiers"] = [_fields(tier) if isinstance(tier, dict) else tier for tier in tiers]
     return fields
 
 

@@ -1,6 +1,7 @@
 """Site and user lists as configuration fields."""
 
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,8 @@ from mmwave_bench.inputs.masts import Masts, find_masts, mast_names
 from mmwave_bench.inputs.plausibility import check_one_town, doubts_about_sites, doubts_about_users
 from mmwave_bench.inputs.points import Points, points_of
 from mmwave_bench.inputs.projection import flat_map_m
+from mmwave_bench.inputs.site_tiers import rows_by_tier, tiers_of
+from mmwave_gym.config import Config
 from mmwave_gym.typing import Floats
 
 # The area reaches this far beyond the outermost point: half the paper's site distance.
@@ -19,13 +22,20 @@ _OPTIONAL = {"sites": ("name", "channel"), "users": ("rate",)}
 
 
 def read_network(
-    sites: str | Path | None = None, users: str | Path | None = None, *, keep_sectors: bool = False
+    sites: str | Path | None = None,
+    users: str | Path | None = None,
+    *,
+    keep_sectors: bool = False,
+    network: Mapping[str, Any] | Config | None = None,
 ) -> dict[str, Any]:
     """Configuration fields for CSV or GeoJSON lists of sites and users. See docs/own-network.md.
 
     With `sites`, the area is the points' bounding box plus 100 m on every side, and positions are
     measured in metres from its south-west corner. Without, `users` stand on the preset's lattice
     as given. Sites on one mast become one BS, unless `keep_sectors`; users are never merged.
+
+    `network` has the other fields, such as `{"preset": "two-tier"}`. If those have tiers, a column
+    named tier says which each site belongs to, and one mast may carry several.
 
     A `UserWarning` tells of merged rows, of guesses, and of an area that is implausible for mmWave.
     A `ValueError` names the file, the row and the cause of what cannot be read.
@@ -39,24 +49,47 @@ def read_network(
         notices += doubts_about_sites(lists["sites"], positions_m["sites"], masts.positions_m)
         if "users" in lists:
             notices += doubts_about_users(lists["users"], positions_m["users"], masts.positions_m)
-        if keep_sectors:
-            masts = Masts([[row] for row in range(len(positions_m["sites"]))], positions_m["sites"])
-        notices += merge_notices(lists["sites"], positions_m["sites"], masts)
-        if names := lists["sites"].names:
-            fields["bs_names"] = mast_names(names, masts)
-        if channels := lists["sites"].numbers.get("channel"):
-            fields["bs_channels"] = [int(channels[rows[0]]) for rows in masts.rows]
+        tiers = tiers_of(network)
+        groups, told = rows_by_tier(lists["sites"].table, [str(tier["name"]) for tier in tiers])
+        by_tier = [_masts_among(positions_m["sites"], rows, keep_sectors) for rows in groups]
+        every_row = [rows for own in by_tier for rows in own.rows]
+        masts = Masts(every_row, np.vstack([own.positions_m for own in by_tier]))
+        notices += told + merge_notices(lists["sites"], positions_m["sites"], masts)
         positions_m["sites"] = masts.positions_m
         corner_m = np.vstack([*positions_m.values()]).min(axis=0)
         positions_m = {k: (at_m - corner_m + _MARGIN_M).round(6) for k, at_m in positions_m.items()}
         fields["area_m"] = (np.vstack([*positions_m.values()]).max(axis=0) + _MARGIN_M).tolist()
-        fields["bs_positions"] = positions_m["sites"].tolist()
+        ends = np.cumsum([len(own.rows) for own in by_tier])
+        first, *further = (
+            _site_fields(lists["sites"], Masts(own.rows, at_m))
+            for own, at_m in zip(by_tier, np.split(positions_m["sites"], ends), strict=False)
+        )
+        fields |= first
+        if further:
+            blank = {"bs_names": None, "bs_channels": None}  # they were of the tier's old sites
+            fields["tiers"] = [t | blank | own for t, own in zip(tiers[1:], further, strict=True)]
     if "users" in lists:
         fields["user_positions"] = positions_m["users"].tolist()
         if rates_mbps := lists["users"].numbers.get("rate"):
             fields["min_rate_mbps"] = rates_mbps
     for notice in notices:
         warnings.warn(notice, stacklevel=2)
+    return fields
+
+
+def _masts_among(positions_m: Floats, rows: list[int], keep_sectors: bool) -> Masts:
+    if keep_sectors:
+        return Masts([[row] for row in rows], positions_m[rows])
+    masts = find_masts(positions_m[rows])
+    return Masts([[rows[place] for place in own] for own in masts.rows], masts.positions_m)
+
+
+def _site_fields(sites: Points, masts: Masts) -> dict[str, Any]:
+    fields: dict[str, Any] = {"bs_positions": masts.positions_m.tolist()}
+    if sites.names:
+        fields["bs_names"] = mast_names(sites.names, masts)
+    if channels := sites.numbers.get("channel"):
+        fields["bs_channels"] = [int(channels[rows[0]]) for rows in masts.rows]
     return fields
 
 

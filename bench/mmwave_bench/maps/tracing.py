@@ -32,7 +32,7 @@ _PIECE = "traced-paths"
 
 
 @dataclass(frozen=True)
-class Plan:
+class Survey:
     """What to trace, by the names of the command's flags."""
 
     area: Area | None
@@ -66,7 +66,7 @@ class Plan:
 def trace_map(
     scene: Scene,
     source: SceneFile,
-    plan: Plan,
+    plan: Survey,
     sites: SiteList | None,
     out: Path,
     credit: str = "",
@@ -120,7 +120,7 @@ def trace_map(
     return city
 
 
-def _check_frame(scene: Scene, plan: Plan) -> None:
+def _check_frame(scene: Scene, plan: Survey) -> None:
     """What the user states is believed."""
     triangles_m = scene.triangles_m()
     if plan.up is None:

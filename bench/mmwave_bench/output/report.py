@@ -90,7 +90,10 @@ def _changes(config: Config) -> dict[str, str]:
 def _sites(config: Config) -> list[tuple[Any, ...]]:
     if config.bs_positions is None:
         return []
-    names = config.bs_names or [str(index) for index in range(config.num_bs)]
+    names: list[str] = []
+    for tier in config.tier_configs:
+        own = tier.bs_names or [str(len(names) + index) for index in range(tier.num_bs)]
+        names += [f"{name} ({tier.tier_name})" if config.tiers else name for name in own]
     return list(
         zip(names, *site_positions_m(config).round(1).T, site_channels(config), strict=True)
     )

@@ -12,9 +12,10 @@ from mmwave_baselines import make_policy, mohho_power_control, solve
 from mmwave_bench.execution.workers import Row
 from mmwave_gym.config import Config
 from mmwave_gym.envs.static import MmWaveUAEnv
-from mmwave_gym.kernels.records import DB_RANGE, radio_of
+from mmwave_gym.kernels.drops import DB_RANGE
 from mmwave_gym.model.drop import Drop
 from mmwave_gym.model.outcome import SATISFIED, Outcome
+from mmwave_gym.physics import radio_of
 from mmwave_gym.typing import Flags, Floats, Floats32
 
 # What an association is scored on: its own drop, that with new LOS states, or its SNR alone.

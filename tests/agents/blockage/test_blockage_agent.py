@@ -15,8 +15,7 @@ from mmwave_agents.blockage.forecaster import expectations, surprise
 from mmwave_agents.training import forecasting
 from mmwave_baselines import make_policy
 from mmwave_baselines.episodes import play_episode
-from mmwave_gym import Config
-from mmwave_gym.model.rates import full_rate_mbps
+from mmwave_gym import Config, Physics
 from mmwave_gym.registry import BLOCKAGE, MOBILITY, STATIC
 from mmwave_gym.seeds import VALIDATION_SEED
 
@@ -107,7 +106,9 @@ def test_expectations_and_loss_agree_with_scipy():
     snr_db = np.linspace(-40, 60, 100_001)
     density = parts[0] @ logistic.pdf(snr_db, parts[1, :, None], parts[2, :, None])
     usable = density[snr_db >= 5].sum() / density.sum()
-    mean_mbps = density @ (full_rate_mbps(config, snr_db) * (snr_db >= 5)) / density.sum()
+    mean_mbps = (
+        density @ (Physics.of(config).rate_mbps(snr_db, bs=0) * (snr_db >= 5)) / density.sum()
+    )
     mixture = torch.tensor(np.array([[np.log(parts[0]), *parts[1:]]]))
     assert np.ravel(expectations(config, mixture)) == pytest.approx([usable, mean_mbps], rel=0.005)
     expected = -np.log(np.interp(20, snr_db, density)) - 2 * np.log(usable)

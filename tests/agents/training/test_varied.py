@@ -13,7 +13,7 @@ from mmwave_baselines import make_policy
 from mmwave_gym import Config
 from mmwave_gym.registry import MOBILITY
 
-SCRIPT = runpy.run_path(ROOT / "bench/generalisation.py")
+SCRIPT = runpy.run_path(ROOT / "studies/generalisation.py")
 SMALL = {"method": "imitation", "network": "recurrent", "width": 16, "validation_drops": 3}
 
 

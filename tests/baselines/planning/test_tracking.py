@@ -17,7 +17,7 @@ def tracked(slots, seeds, **fields):
         observation, _ = env.reset(seed=seed)
         for _ in range(slots):
             beliefs.append(tracker.update(as_batch(observation)))
-            true = env.drop._batch.arrays
+            true = env.drop.batch.arrays
             apart_m = true.positions_m[0, :, None] - site_positions_m(env.config)
             distance_m = np.linalg.norm(shortest_vectors_m(env.config, apart_m), axis=-1)
             truths.append((env.drop.blocked, 10 * np.log10(true.signal[0]), distance_m))

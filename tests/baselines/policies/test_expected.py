@@ -11,13 +11,13 @@ from mmwave_baselines import make_policy, solve
 from mmwave_baselines.planning.hedging import hedged_shares
 from mmwave_baselines.planning.impairments import sampled_rates_mbps
 from mmwave_baselines.planning.location import user_positions_m
+from mmwave_gym import Physics
 from mmwave_gym.layout import shortest_vectors_m
-from mmwave_gym.model.rates import full_rate_mbps
 from mmwave_gym.registry import MOBILITY, STATIC
 
 
 def true_rates_mbps(env, obs):
-    rates_mbps = full_rate_mbps(env.config, env.drop.true_snr_db) * env.drop.usable
+    rates_mbps = Physics.of(env.config).rate_mbps(env.drop.true_snr_db) * env.drop.usable
     return rates_mbps[obs["action_mask"] > 0]
 
 

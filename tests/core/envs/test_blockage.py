@@ -15,7 +15,7 @@ from mmwave_agents import Recipe
 from mmwave_baselines import RelativeReward, episode_bound, make_policy, policy_names, upper_bound
 from mmwave_baselines.episodes import play_episode
 from mmwave_gym import Config, ScaledObservation, parallel_env
-from mmwave_gym.model.blockage import admissible
+from mmwave_gym.parts.blockage import admissible
 from mmwave_gym.registry import BLOCKAGE, MOBILITY, SEQUENTIAL
 from plain_model import PlainBlockage, PlainDrop
 
@@ -142,7 +142,7 @@ def test_an_unmeasured_link_does_not_show(action_mode, interference):
         hidden = probe.step(action)[0]["age_slots"] > 1 if slot else None
         if hidden is not None:
             # Now, and through its state in the coming slot too.
-            drops, blocked = other._episodes.batch.arrays, other._episodes.blockage.blocked
+            drops, blocked = other._episodes.batch.arrays, other._episodes.state["blocked"]
             for power in (drops.signal, drops.leak):
                 power[0, hidden] *= 1000
             drops.usable[0, hidden] ^= 1
@@ -202,7 +202,7 @@ def test_knowing_the_truth_comes_close_to_the_episode_bound():
     bound, standby, rewards = episode_bound(env), make_policy("standby", env), []
     for _ in range(25):
         seen = env.observe_after(env.outcome)
-        weights = standby(seen | env.drop._to_bound().observation())
+        weights = standby(seen | env.drop.revealed().observation())
         warm = admissible(env.config, seen) & (seen["links"] > 0)
         rewards.append(env.step(np.maximum(weights, 1e-9 * warm))[1])
     assert 0.97 * bound < np.mean(rewards) <= bound

@@ -9,8 +9,8 @@ from helpers import SEEDS, assert_same, make, networks
 from mmwave_baselines import make_policy, policy_names, upper_bound
 from mmwave_gym import Config
 from mmwave_gym.kernels.fields import WORK, allocate_fields, draw_fields, fading_at
-from mmwave_gym.kernels.records import radio_of
 from mmwave_gym.layout import shortest_vectors_m
+from mmwave_gym.physics import radio_of
 from mmwave_gym.registry import MOBILITY, STATIC
 
 MODELS = ["random_waypoint", "gauss_markov"]

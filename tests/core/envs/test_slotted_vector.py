@@ -104,3 +104,20 @@ def test_the_stable_baselines_batch_equals_single_environments(env_id, baseline)
             assert data_equivalence(our_info, their_info)
     with pytest.raises(ValueError, match="no native batch"):
         MmWaveVecEnv(env_id=SEQUENTIAL)
+
+
+@pytest.mark.parametrize("env_id", ["MmWaveUA-v0", MOBILITY, BLOCKAGE])
+def test_the_spec_of_any_environment_makes_a_vector(env_id):
+    plain, limited = gym.make(env_id, **SMALL), gym.make(env_id, max_episode_steps=1, **SMALL)
+    scaled = ScaledObservation(gym.make(env_id, **SMALL))
+    assert isinstance(gym.make_vec(plain.spec, 2), MmWaveUAVectorEnv)
+    wrapped = gym.make_vec(plain.spec, 2, wrappers=[ScaledObservation])
+    assert wrapped.single_observation_space == scaled.observation_space
+    for env in (scaled, limited):
+        stored = EnvSpec.from_json(env.spec.to_json())
+        assert stored == env.spec
+        for spec in (env.spec, stored):
+            envs = gym.make_vec(spec, 2)
+            assert envs.single_observation_space == env.observation_space
+            envs.reset(seed=0)
+            assert envs.step(envs.action_space.sample())[3].all() == (env is limited)

@@ -22,7 +22,7 @@ def rescored(env, weights):
 
 
 def differences(env, weights):
-    return difference_rewards(env._batch, weights[None].astype(np.float32))[0]
+    return difference_rewards(env.drop.batch, weights[None].astype(np.float32))[0]
 
 
 @settings(max_examples=250)

@@ -8,14 +8,14 @@ import pytest
 from scipy import stats
 
 from mmwave_gym import Config
+from mmwave_gym.kernels.order import sort_links
 from mmwave_gym.kernels.path_loss import mark_line_of_sight_from_normals
-from mmwave_gym.kernels.queue import sort_queue
-from mmwave_gym.kernels.records import radio_of
+from mmwave_gym.physics import radio_of
 from mmwave_gym.support.recycling import Recycler
 
 
 def test_the_queue_is_a_stable_sort():
-    rng, sort = np.random.default_rng(0), numba.njit(lambda *arrays: sort_queue(*arrays))
+    rng, sort = np.random.default_rng(0), numba.njit(lambda *arrays: sort_links(*arrays))
     for links in (0, 1, 17, 200, 257, 5000):
         spread = rng.normal(0, 20, links)
         outlier = np.append(spread[1:], [1e30] * min(links, 1))

@@ -11,7 +11,7 @@ from mmwave_baselines.bounds.base import Solution
 from mmwave_baselines.bounds.prices.descent import solve_drops
 from mmwave_baselines.bounds.prices.market import Setting
 from mmwave_gym.config import Config
-from mmwave_gym.kernels.records import radio_of
+from mmwave_gym.physics import radio_of
 from mmwave_gym.support.threads import run_in_parts
 from mmwave_gym.typing import Floats32
 
@@ -43,9 +43,7 @@ def solve_arrays(
         penalty_mbps = float(rules.penalty_mbps if reward == "objective" else 0)
         weights, offsets = (1.0, penalty_mbps), penalty_mbps * users
         scales = np.full_like(users, 1000 * config.num_users)
-    counts = rules.bs_beams, rules.user_beams, rules.max_active_beams, rules.max_connections
-    setting = Setting(*config.shape, *counts, *weights, radio.min_rate_mbps)
-    useful_mhz = (1 - rules.overhead) * rules.bandwidth_mhz
+    setting = Setting(*config.shape, rules, *weights, radio.min_rate_mbps)
     shares, results = np.zeros(arrays["action_mask"].shape, np.float32), np.empty((len(users), 3))
 
     def work(part: slice) -> None:
@@ -61,7 +59,7 @@ def solve_arrays(
         user_beam = arrays["user_beam"][part].take(links).astype(np.int32, copy=False)
         given = links, bs_beam, user_beam, snr, not true_channel, offsets[part]
         found = np.empty(len(links), np.float32)
-        solve_drops(setting, useful_mhz, steps, gap, *given, found, results[part])
+        solve_drops(setting, steps, gap, *given, found, results[part])
         shares[part].put(links, found)
 
     run_in_parts(work, len(users), _COST * setting.users * setting.sites, threads)

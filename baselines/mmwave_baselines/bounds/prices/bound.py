@@ -1,6 +1,6 @@
 """The prices as a bound, on the true channel."""
 
-from mmwave_baselines.bounds.base import Bound, Solution
+from mmwave_baselines.bounds.base import ON_TRUE_RATES, Bound, Solution
 from mmwave_baselines.bounds.formulation import LINEAR_REWARDS
 from mmwave_baselines.bounds.prices.batch import solve_arrays
 from mmwave_baselines.bounds.solvers import Options
@@ -12,9 +12,10 @@ class PriceBound(Bound):
     """The Lagrangian dual of the MILP. It reads the options `steps` and `gap`."""
 
     rewards: tuple[str, ...] = LINEAR_REWARDS
+    scope = ON_TRUE_RATES
 
     def solve(self, drop: Drop, reward: str, options: Options) -> Solution:
-        return self.solve_batch(drop._batch, reward, options)[0]
+        return self.solve_batch(drop.batch, reward, options)[0]
 
     def solve_batch(self, batch: DropBatch, reward: str, options: Options) -> list[Solution]:
         arrays, budget = batch.arrays._asdict(), (options.steps, options.gap, batch.threads)

@@ -9,6 +9,7 @@ from mmwave_baselines.bounds.prices.market import Market, Setting, new_market
 from mmwave_baselines.bounds.prices.primal import associate
 from mmwave_gym.kernels.elementary import LN_2, from_db, log
 from mmwave_gym.kernels.jit import allocating_stage, hot_kernel, stage
+from mmwave_gym.kernels.rates import meganats_per_s, useful_share
 from mmwave_gym.typing import Floats, Floats32, Ints
 
 # Scoring rounds shares to float32, and its logarithm is accurate to about 2e-7. No scored rate
@@ -67,7 +68,6 @@ def _value(setting: Setting, market: Market, rate_mbps: Floats, shares: Floats32
 @hot_kernel
 def solve_drops(
     setting: Setting,
-    useful_mhz: float,
     steps: int,
     gap: float,
     links: NDArray[np.int64],
@@ -84,11 +84,13 @@ def solve_drops(
     `links` are rising flat indices into (drops, users, BSs), and the next three arrays have an
     entry for each. `offsets` (drops,) come off the gross objective.
     """
-    size, last = setting.users * setting.sites, 0
+    size, last, rules = setting.users * setting.sites, 0, setting.rules
     cells, rates_mbps = np.empty(len(links), np.uint32), np.empty(len(links))
     for index in range(len(links)):
         ratio = from_db(snr[index]) if in_db else snr[index]
-        rates_mbps[index] = useful_mhz * log(1 + ratio) * (_HEADROOM / LN_2)
+        bs = np.uint32(links[index]) % np.uint32(setting.sites)
+        time = useful_share(rules, bs, 1)
+        rates_mbps[index] = meganats_per_s(rules, bs, time, log(1 + ratio)) * (_HEADROOM / LN_2)
     for drop in range(len(results)):
         first = last
         while last < len(links) and links[last] < (drop + 1) * size:

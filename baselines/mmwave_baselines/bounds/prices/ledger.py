@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmwave_baselines.bounds.prices.market import NOBODY, Indices, Market, Row, Table, row_type
+from mmwave_baselines.bounds.prices.market import NOBODY, Indices, Market
 from mmwave_gym.kernels.jit import allocating_stage, inline, stage
+from mmwave_gym.kernels.radio import Row, Table, row_type
 from mmwave_gym.typing import Floats, Floats32, Index
 
 # Links get this much more time than they need, so that rounding leaves nobody just short.
@@ -56,7 +57,7 @@ def user_has_room(market: Market, ledger: Ledger, link: Row) -> bool:
 
 @inline
 def bs_has_room(market: Market, beam: Row) -> bool:
-    return (beam.links > 0) | (market.stations[beam.bs].open < market.max_beams)
+    return (beam.links > 0) | (market.stations[beam.bs].open < market.stations[beam.bs].most)
 
 
 @inline

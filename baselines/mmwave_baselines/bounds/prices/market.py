@@ -3,24 +3,18 @@
 The objective here is gross: `rate_weight` × the total rate + `penalty` × the total satisfaction.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mmwave_gym.kernels.jit import allocating_stage
+from mmwave_gym.kernels.radio import Rules, Table, row_type
 from mmwave_gym.typing import Floats, Ints
 
-Table = Any  # a structured array: see `row_type`
-Row = Any
 Indices = NDArray[np.uint32]
 
 NOBODY = np.uint32(2**32 - 1)
-
-
-def row_type(*fields: tuple[str, str]) -> np.dtype[Any]:
-    """The type of a table. With `np.record`, fields are attributes in uncompiled code too."""
-    return np.dtype((np.record, np.dtype(list(fields), align=True)))
 
 
 LINK = row_type(
@@ -66,6 +60,7 @@ USER = row_type(
 STATION = row_type(
     ("first", "u4"),  # its beams, and their part of `ranking`
     ("last", "u4"),
+    ("most", "u4"),  # open beams
     # In the current association:
     ("open", "u4"),  # beams
     ("stale", "u4"),  # one of its users has moved since it last planned
@@ -77,10 +72,7 @@ class Setting(NamedTuple):
 
     users: int
     sites: int
-    bs_beams: int
-    user_beams: int
-    max_beams: int
-    max_links: int
+    rules: Rules
     rate_weight: float
     penalty: float
     min_rate_mbps: Floats  # (users,)
@@ -95,7 +87,6 @@ class Market(NamedTuple):
     ranking: Indices  # the beams of each BS, the most valuable first
     scratch: Floats  # (2, links)
     penalty: float
-    max_beams: int
     max_links: int
 
 
@@ -104,7 +95,7 @@ def new_market(
     setting: Setting, cells: Indices, bs_beam: Ints, user_beam: Ints, rate_mbps: Floats
 ) -> Market:
     """The arrays have an entry for each link. `cells` is user × BSs + BS, and rises."""
-    count, sites, bs_beams = len(cells), np.uint32(setting.sites), setting.bs_beams
+    count, sites, bs_beams = len(cells), np.uint32(setting.sites), setting.rules.bs_beams
     links, by_user = np.zeros(count, LINK), np.empty(count, np.uint32)
     users, stations = np.zeros(setting.users, USER), np.zeros(setting.sites, STATION)
     # For every beam of the network, first its number of links, and then its row of `beams`.
@@ -117,6 +108,7 @@ def new_market(
     number = start = 0
     for bs in range(setting.sites):
         stations[bs].first = number
+        stations[bs].most = setting.rules.stations[bs].max_active_beams
         for key in range(bs * bs_beams, (bs + 1) * bs_beams):
             if entry[key]:
                 beam = beams[number]
@@ -126,7 +118,7 @@ def new_market(
                 number += 1
         stations[bs].last = number
 
-    first_in_lobe = np.full(setting.user_beams, -1)
+    first_in_lobe = np.full(setting.rules.user_beams, -1)
     for index in range(count):
         who, site = divmod(cells[index], sites)
         number = entry[site * bs_beams + bs_beam[index]]
@@ -142,5 +134,5 @@ def new_market(
         link.rate = setting.rate_weight * rate_mbps[index]
         link.time = min(1.0, setting.min_rate_mbps[who] / rate_mbps[index])
         link.supply = min(1.0, max(rate_mbps[index] / setting.min_rate_mbps[who], 1e-300))
-    limits = setting.penalty, setting.max_beams, setting.max_links
+    limits = setting.penalty, setting.rules.max_connections
     return Market(links, beams, users, stations, by_user, ranking, np.empty((2, count)), *limits)

@@ -12,9 +12,10 @@ from mmwave_baselines.bounds.prices.ledger import (
     undo,
     user_has_room,
 )
-from mmwave_baselines.bounds.prices.market import NOBODY, Market, Row
+from mmwave_baselines.bounds.prices.market import NOBODY, Market
 from mmwave_baselines.bounds.prices.stations import planned, rank_beams, value_beam
 from mmwave_gym.kernels.jit import inline, stage
+from mmwave_gym.kernels.radio import Row
 from mmwave_gym.typing import Index
 
 # Less time or satisfaction than this is what rounding leaves behind.

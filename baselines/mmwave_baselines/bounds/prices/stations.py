@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from mmwave_baselines.bounds.prices.market import NOBODY, Market, Row
+from mmwave_baselines.bounds.prices.market import NOBODY, Market
 from mmwave_gym.kernels.jit import inline, stage
+from mmwave_gym.kernels.radio import Row
 from mmwave_gym.typing import Index
 
 
@@ -80,7 +81,7 @@ def rank_beams(market: Market, bs: Index) -> int:
     The ranking is kept between calls and changes little, which suits an insertion sort.
     """
     beams, ranking, station = market.beams, market.ranking, market.stations[bs]
-    end = min(station.last, station.first + market.max_beams)
+    end = min(station.last, station.first + station.most)
     first, edge, one = np.uint64(station.first), np.uint64(end), np.uint64(1)
     if edge < station.last:
         for rank in range(station.first + 1, station.last):

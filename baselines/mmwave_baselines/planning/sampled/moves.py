@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from mmwave_baselines.planning.sampled.plan import WHOLE, Plan, Whole, set_share, undo
+from mmwave_baselines.planning.sampled.plan import WHOLE, Draft, Whole, set_share, undo
 from mmwave_baselines.planning.sampled.sharing import share_out
 from mmwave_gym.kernels.jit import hot_kernel, inline, stage
 
@@ -12,12 +12,12 @@ _NOTICED = WHOLE // 32  # a change of share that makes a user's other beams thin
 
 
 @hot_kernel
-def search(plan: Plan, order: NDArray[np.int64], sweeps: int) -> None:
+def search(plan: Draft, order: NDArray[np.int64], sweeps: int) -> None:
     """Open beams for the links in `order`, then try each link the other way, `sweeps` times."""
     for index in order:
         number: Whole = np.int64(plan.links[index].beam)
         beam = plan.beams[number]
-        if not beam.links and plan.stations[beam.bs].open < plan.terms.max_beams:
+        if not beam.links and plan.stations[beam.bs].open < plan.limits.max_beams:
             _improve(plan, number)
     for _ in range(sweeps):
         for number in range(len(plan.beams)):
@@ -32,7 +32,7 @@ def search(plan: Plan, order: NDArray[np.int64], sweeps: int) -> None:
 
 
 @inline
-def _begin(plan: Plan) -> float:
+def _begin(plan: Draft) -> float:
     """Start a move. Return the worth before it."""
     tally = plan.tally[0]
     tally.move += 1
@@ -41,14 +41,14 @@ def _begin(plan: Plan) -> float:
 
 
 @stage
-def _improve(plan: Plan, number: Whole) -> None:
+def _improve(plan: Draft, number: Whole) -> None:
     before_mbps = _begin(plan)
     share_out(plan, number)
     _settle(plan, before_mbps)
 
 
 @stage
-def _settle(plan: Plan, before_mbps: float) -> None:
+def _settle(plan: Draft, before_mbps: float) -> None:
     tally = plan.tally[0]
     if tally.worth_mbps > before_mbps + _NEGLIGIBLE_MBPS:
         for change in range(tally.logged):
@@ -59,7 +59,7 @@ def _settle(plan: Plan, before_mbps: float) -> None:
 
 
 @stage
-def _repair(plan: Plan, since: Whole) -> None:
+def _repair(plan: Draft, since: Whole) -> None:
     """Share out the open beams of the users whose shares have changed, once in a move."""
     tally = plan.tally[0]
     for change in range(since, tally.logged):
@@ -73,7 +73,7 @@ def _repair(plan: Plan, since: Whole) -> None:
 
 
 @stage
-def _close(plan: Plan, number: Whole) -> None:
+def _close(plan: Draft, number: Whole) -> None:
     beam, since = plan.beams[number], plan.tally[0].logged
     for index in range(np.int64(beam.first), np.int64(beam.last)):
         set_share(plan, index, np.int64(0))
@@ -82,7 +82,7 @@ def _close(plan: Plan, number: Whole) -> None:
 
 
 @stage
-def _drop(plan: Plan, index: Whole) -> None:
+def _drop(plan: Draft, index: Whole) -> None:
     """Let the user's other beams make up for this link."""
     before_mbps = _begin(plan)
     plan.tally[0].barred = index
@@ -93,13 +93,13 @@ def _drop(plan: Plan, index: Whole) -> None:
 
 
 @stage
-def _take(plan: Plan, index: Whole) -> None:
+def _take(plan: Draft, index: Whole) -> None:
     """Make this link its user's first choice. At a full BS, a new beam replaces the cheapest."""
     link, tally, loss_mbps = plan.links[index], plan.tally[0], 0.0
     cheapest: Whole = np.int64(-1)
     user, beam = plan.users[link.user], plan.beams[link.beam]
     station = plan.stations[beam.bs]
-    if not beam.links and station.open == plan.terms.max_beams:
+    if not beam.links and station.open == plan.limits.max_beams:
         loss_mbps = np.inf
         for number in range(np.int64(station.first), np.int64(station.last)):
             other = plan.beams[number]

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmwave_gym.config import Config
-from mmwave_gym.kernels.records import radio_of
-from mmwave_gym.model.rates import full_rate_mbps
+from mmwave_gym.features import shows
+from mmwave_gym.physics import Physics, radio_of
 from mmwave_gym.spaces import Observation
 from mmwave_gym.typing import Floats, Ints
 
@@ -44,7 +44,7 @@ def offers_of(
     user, bs = at
     lost_db, chance = _interference_db(config, seen, level_db, user, bs), modes[:, 0]
     left, whole = ((chance * mode_rates_mbps(config, modes, db)).sum(1) for db in (lost_db, 0))
-    airtime = seen["airtime"][at].astype(float) if "airtime" in seen else np.ones(len(modes))
+    airtime = seen["airtime"][at].astype(float) if shows(seen, "handover") else np.ones(len(modes))
     beams = seen["bs_beam"][at].astype(np.int32), seen["user_beam"][at].astype(np.int32)
     mean_mbps = airtime * (alone_mbps * left / whole)
     return Offers(user, bs, *beams, mean_mbps, np.zeros(len(modes)), airtime, lost_db, modes)
@@ -55,7 +55,7 @@ def mode_rates_mbps(config: Config, modes: Floats, lost_db: Floats | float) -> F
     _, snr_db, scale_db = modes.swapaxes(0, 1)
     works = 0.5 + 0.5 * np.tanh((snr_db - np.float32(config.min_snr_db)) / (2 * scale_db + 1e-9))
     typical_db = np.maximum(snr_db, config.min_snr_db) - np.reshape(lost_db, (-1, 1))
-    return works * full_rate_mbps(config, typical_db)
+    return works * Physics.of(config).rate_mbps(typical_db, bs=0)
 
 
 def _interference_db(
@@ -63,13 +63,13 @@ def _interference_db(
 ) -> Floats:
     """If the last slot's beams stay open."""
     radio = radio_of(config)
-    if not radio.rules.interference or "links" not in seen:
+    if not radio.rules.interference or not shows(seen, "handover"):
         return np.zeros(len(user))
     power = in_open_beams(config, seen, seen["links"]) * 10 ** (level_db.astype(float) / 10)
     rivals = (radio.channel[bs, None] == radio.channel) & (bs[:, None] != np.arange(config.num_bs))
     antenna, lobes = radio.user_antenna, seen["user_beam"]
-    typical_db = antenna.peak_db - antenna.rolloff_db_per_deg2 * antenna.width_deg**2 / 12
-    side = 10 ** ((antenna.side_lobe_db - typical_db) / 10)
+    _, typical_db = Physics.of(config).gain_db(0.0, antenna.width_deg / 12**0.5)
+    side = 10 ** ((antenna.side_lobe_db - typical_db[0]) / 10)
     gain = np.where(lobes[user] == lobes[user, bs, None], 1, side)
     return 10 * np.log10(1 + (power[user] * gain * rivals).sum(axis=1))
 

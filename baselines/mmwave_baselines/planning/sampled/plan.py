@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 from mmwave_gym.kernels.intrinsics import use_wide_vectors
 from mmwave_gym.kernels.jit import inline, stage
+from mmwave_gym.kernels.radio import Table, row_type
+from mmwave_gym.support.moved import old_names
 from mmwave_gym.typing import Ints
 
 SAMPLES = 64
@@ -18,12 +20,11 @@ MIN_RATE = 256  # a user's minimum rate
 TOP_RATE = 1024 * MIN_RATE
 ENOUGH = WHOLE * MIN_RATE  # share × rate
 
-Table = Any  # a structured array
 Whole = Any  # an int, often cast to np.int64 so that numba compiles each function once
 
 
 def _rows(**fields: str) -> np.dtype[Any]:
-    return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
+    return row_type(*fields.items())
 
 
 # `future_mbps` is what its beam gains later by being open now.
@@ -37,7 +38,7 @@ STATION = _rows(first="u4", last="u4", open="i4")
 TALLY = _rows(worth_mbps="f8", logged="i8", move="i4", barred="i4")
 
 
-class Terms(NamedTuple):
+class Limits(NamedTuple):
     max_beams: int
     max_links: int
     penalty_mbps: float
@@ -45,8 +46,8 @@ class Terms(NamedTuple):
     equal: bool  # whether a beam's links must have equal shares
 
 
-class Plan(NamedTuple):
-    terms: Terms
+class Draft(NamedTuple):
+    limits: Limits
     links: Table  # by BS and beam
     beams: Table
     users: Table
@@ -65,7 +66,7 @@ def supplied(share: np.int32, rate: np.int32) -> np.int32:
 
 
 @stage
-def set_share(plan: Plan, index: Whole, share: Whole) -> None:
+def set_share(plan: Draft, index: Whole, share: Whole) -> None:
     use_wide_vectors()
     link, tally = plan.links[index], plan.tally[0]
     old, new = link.share, np.int32(share)
@@ -84,20 +85,20 @@ def set_share(plan: Plan, index: Whole, share: Whole) -> None:
             future_mbps = max(future_mbps, other.future_mbps * (other.share > 0))
         tally.worth_mbps += future_mbps - beam.future_mbps
         beam.future_mbps = future_mbps
-    kept = max(1 - plan.terms.lost_per_link * (user.links - 1), 0.01)
+    kept = max(1 - plan.limits.lost_per_link * (user.links - 1), 0.01)
     has, rates = plan.has[link.user], plan.rates[index]
     enough, met = np.int32(ENOUGH / kept), np.int32(0)
     for k in range(SAMPLES):
         has[k] = now = np.int32(has[k] + supplied(new, rates[k]) - supplied(old, rates[k]))
         met = np.int32(met + min(now, enough))
     user.mean_mbps += (new - old) * link.mean_mbps / WHOLE
-    worth_mbps = kept * (user.mean_mbps + plan.terms.penalty_mbps * met / (SAMPLES * ENOUGH))
+    worth_mbps = kept * (user.mean_mbps + plan.limits.penalty_mbps * met / (SAMPLES * ENOUGH))
     tally.worth_mbps += worth_mbps - user.worth_mbps
     user.worth_mbps = worth_mbps
 
 
 @stage
-def undo(plan: Plan) -> None:
+def undo(plan: Draft) -> None:
     tally = plan.tally[0]
     for change in range(tally.logged - 1, -1, -1):
         tally.logged = change
@@ -106,14 +107,17 @@ def undo(plan: Plan) -> None:
 
 
 @inline
-def is_allowed(plan: Plan, index: Whole) -> bool:
+def is_allowed(plan: Draft, index: Whole) -> bool:
     """Whether the link has a share, or its user has room for it."""
     link = plan.links[index]
     if link.share:
         return True
     user = plan.users[link.user]
-    allowed = user.links < plan.terms.max_links and index != plan.tally[0].barred
+    allowed = user.links < plan.limits.max_links and index != plan.tally[0].barred
     for place in range(user.first, user.last):
         other = plan.links[plan.by_user[place]]
         allowed &= (other.share == 0) | (other.lobe != link.lobe)
     return allowed
+
+
+__getattr__ = old_names(__name__)

@@ -9,8 +9,9 @@ from mmwave_baselines.planning.admission import STANDBY_WEIGHT, admitted
 from mmwave_baselines.planning.sampled.offers import Offers, in_open_beams
 from mmwave_baselines.planning.sampled.solver import best_shares
 from mmwave_gym.config import Config
-from mmwave_gym.kernels.records import DB_RANGE
-from mmwave_gym.model.blockage import admissible
+from mmwave_gym.features import shows
+from mmwave_gym.kernels.drops import DB_RANGE
+from mmwave_gym.parts.blockage import admissible
 from mmwave_gym.spaces import Observation, as_batch
 from mmwave_gym.typing import Floats32
 
@@ -28,7 +29,7 @@ class Planner(NamedTuple):
         """(users, BSs), all of which get admitted. Idle links are taken by falling `rank_db`."""
         config = self.config
         free = not (self.equal or config.overhead_per_connection)
-        idle = self.standby and free and "links" in seen
+        idle = self.standby and free and shows(seen, "handover")
         if idle and (config.max_connections or config.num_bs) >= config.num_bs:
             # All the links of an open beam will be admitted, whichever has the time.
             beam = offers.bs * config.num_bs_beams + offers.bs_beam

@@ -7,7 +7,7 @@ from mmwave_baselines.planning.sampled.plan import (
     MIN_RATE,
     SAMPLES,
     WHOLE,
-    Plan,
+    Draft,
     Whole,
     is_allowed,
     set_share,
@@ -23,7 +23,7 @@ _PRICE_STEPS, _CLOSE, _MOST_EQUALS = 12, 16, 16
 
 
 @stage
-def share_out(plan: Plan, number: Whole) -> None:
+def share_out(plan: Draft, number: Whole) -> None:
     use_wide_vectors()
     beam, price_mbps = plan.beams[number], -1.0
     count = owner = np.int64(0)  # a plain 0 would have numba compile the callees twice
@@ -40,7 +40,7 @@ def share_out(plan: Plan, number: Whole) -> None:
             count += 1
     if count == 1:
         plan.lack[0, _LEAST] = WHOLE
-    elif count and plan.terms.equal:
+    elif count and plan.limits.equal:
         _share_equally(plan, count)
     elif count:
         _share_freely(plan, count, owner, price_mbps)
@@ -58,13 +58,13 @@ def _helping(rates: Ints, lack: Ints, share: np.int32) -> np.int32:
 
 
 @stage
-def _share_freely(plan: Plan, count: Whole, owner: Whole, floor_mbps: float) -> None:
+def _share_freely(plan: Draft, count: Whole, owner: Whole, floor_mbps: float) -> None:
     """Each link's worth is concave in its share, so one price of time clears the beam.
 
     The price is at least the mean rate of the `owner`, which takes what nobody else wants.
     """
     use_wide_vectors()
-    rows, per_mbps = plan.lack[:count], SAMPLES * MIN_RATE / max(plan.terms.penalty_mbps, 1e-9)
+    rows, per_mbps = plan.lack[:count], SAMPLES * MIN_RATE / max(plan.limits.penalty_mbps, 1e-9)
     low_mbps, high_mbps, price_mbps, least, most = floor_mbps, np.inf, floor_mbps, 0, count * WHOLE
     for step in range(_PRICE_STEPS):
         wanted = 0
@@ -97,7 +97,7 @@ def _share_freely(plan: Plan, count: Whole, owner: Whole, floor_mbps: float) -> 
 
 
 @stage
-def _share_equally(plan: Plan, count: Whole) -> None:
+def _share_equally(plan: Draft, count: Whole) -> None:
     """For each number of links, try those that are worth most at that share."""
     use_wide_vectors()
     rows, best = plan.lack[:count], -1
@@ -107,7 +107,7 @@ def _share_equally(plan: Plan, count: Whole) -> None:
             rates, met = plan.rates[row[_LINK]], np.int32(0)
             for k in range(SAMPLES):
                 met = np.int32(met + max(min(np.int32(share * rates[k]), row[k]), 0))
-            relief_mbps = plan.terms.penalty_mbps * met / (SAMPLES * ENOUGH)
+            relief_mbps = plan.limits.penalty_mbps * met / (SAMPLES * ENOUGH)
             row[_WORTH] = plan.links[row[_LINK]].mean_mbps / size + relief_mbps
             row[_TRIED] = 0
         for _ in range(size):

@@ -15,15 +15,15 @@ from mmwave_baselines.planning.sampled.plan import (
     TOP_RATE,
     USER,
     WHOLE,
-    Plan,
-    Terms,
+    Draft,
+    Limits,
 )
 from mmwave_baselines.planning.sampled.sharing import COLUMNS
 from mmwave_gym.config import Config
 from mmwave_gym.kernels.elementary import LN_2, divide, from_db, log
 from mmwave_gym.kernels.intrinsics import use_wide_vectors
 from mmwave_gym.kernels.jit import hot_kernel
-from mmwave_gym.kernels.records import radio_of
+from mmwave_gym.physics import Physics
 from mmwave_gym.typing import Floats, Floats32, Ints
 
 # A lattice: a user's n-th best link has its quantile number k × stride in sample k. Any two of
@@ -37,7 +37,8 @@ def best_shares(config: Config, offers: Offers, sweeps: int, equal: bool, apart:
     With `equal`, a beam's links get equal shares. Without `apart`, the samples let all links of a
     user fail together, so that nothing is gained by spreading its minimum rate.
     """
-    radio, count = radio_of(config), len(offers.user)
+    physics, count = Physics.of(config), len(offers.user)
+    radio = physics.radio
     rules, users, sites = radio.rules, *config.shape
     keys = offers.bs * rules.bs_beams + offers.bs_beam
     by_beam = np.argsort(keys, kind="stable")
@@ -48,12 +49,12 @@ def best_shares(config: Config, offers: Offers, sweeps: int, equal: bool, apart:
     links["mean_mbps"], links["future_mbps"] = offers.mean_mbps, offers.future_mbps
     beams["bs"] = opened // rules.bs_beams
     promise_mbps = offers.mean_mbps + offers.future_mbps
-    plan = Plan(
-        Terms(
-            rules.max_active_beams,
+    plan = Draft(
+        Limits(
+            int(physics.max_active_beams[0]),
             rules.max_connections,
             float(rules.penalty_mbps),
-            rules.overhead_per_connection / (1 - rules.overhead),
+            rules.overhead_per_connection / (1 - config.single_link_overhead),
             equal,
         ),
         links,
@@ -67,13 +68,13 @@ def best_shares(config: Config, offers: Offers, sweeps: int, equal: bool, apart:
         lack=np.empty((sizes.max(initial=0), COLUMNS), np.int32),
         log=np.empty((4 * count, 2), np.int32),  # no move sets a link more often
     )
-    useful_mhz = (1 - rules.overhead) * rules.bandwidth_mhz * offers.airtime
+    useful_mhz = physics.useful_mhz[offers.bs] * offers.airtime
     scale = useful_mhz / radio.min_rate_mbps[offers.user] * (MIN_RATE / LN_2)
     place = np.empty(count, np.int64)
     place[plan.by_user] = np.arange(count)
     stride = _STRIDES[(place - plan.users["first"][offers.user]) % len(_STRIDES) * apart]
-    min_snr_db = np.float32(rules.min_snr_db)  # as the mask has it
-    _sample(offers.modes, offers.interference_db, scale, stride, min_snr_db, plan.rates)
+    limits = physics.min_snr_db[0], rules.stations[0].max_nats
+    _sample(offers.modes, offers.interference_db, scale, stride, *limits, plan.rates)
     search(plan, np.argsort(-promise_mbps, kind="stable"), sweeps)
     shares = np.empty(count, np.float32)
     shares[by_beam] = links["share"] / WHOLE
@@ -93,6 +94,7 @@ def _sample(
     scale: Floats,
     stride: NDArray[np.int64],
     min_snr_db: np.float32,
+    max_nats: float,
     rates: Ints,
 ) -> None:
     """Fill `rates` from evenly spaced quantiles of each link's modes."""
@@ -109,7 +111,7 @@ def _sample(
         lost_db, factor, step = interference_db[link], scale[link], stride[link]
         for k in range(SAMPLES):
             snr_db = mean_db[k] + scale_db[k] * log(divide(part[k], 1 - part[k]))
-            part[k] = min(factor * log(1 + from_db(snr_db - lost_db)), TOP_RATE)
+            part[k] = min(factor * min(log(1 + from_db(snr_db - lost_db)), max_nats), TOP_RATE)
             part[k] *= snr_db >= min_snr_db
         for k in range(SAMPLES):
             rates[link, k] = part[(k * step + step * step // 2) % SAMPLES]

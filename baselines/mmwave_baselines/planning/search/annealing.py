@@ -3,7 +3,7 @@
 import numpy as np
 
 from mmwave_baselines.planning.search.edits import finish, gain_mbps, toggle
-from mmwave_baselines.planning.search.ledger import Ledger
+from mmwave_baselines.planning.search.ledger import Books
 from mmwave_baselines.planning.search.moves import move
 from mmwave_baselines.planning.search.sharing import settle
 from mmwave_gym.kernels.draws import split, uniform
@@ -17,7 +17,7 @@ _HEAT = 0.12
 _NO_START = np.empty((0, 0), np.float32)
 
 
-def anneal(ledger: Ledger, start: Floats32, moves: int, key: np.uint64) -> Floats32:
+def anneal(ledger: Books, start: Floats32, moves: int, key: np.uint64) -> Floats32:
     """The best (users, BSs) shares at the end of any stage of cooling, or before the first.
 
     `ledger` must be empty, and the shares in `start` within all limits.
@@ -41,7 +41,7 @@ def anneal(ledger: Ledger, start: Floats32, moves: int, key: np.uint64) -> Float
 
 @hot_kernel
 def _advance(
-    ledger: Ledger, start: Floats32, key: np.uint64, first: int, last: int, heat_mbps: float
+    ledger: Books, start: Floats32, key: np.uint64, first: int, last: int, heat_mbps: float
 ) -> None:
     """Enter the shares in `start`, if there are any. Then try the moves `first` up to `last`."""
     if start.size:

@@ -1,16 +1,17 @@
-"""Edit a `Ledger`, score it only where it changed, and keep the edit or take it back."""
+"""Edit a `Books`, score it only where it changed, and keep the edit or take it back."""
 
-from mmwave_baselines.planning.search.ledger import NONE, Ledger
+from mmwave_baselines.planning.search.ledger import NONE, Books
 from mmwave_gym.kernels.elementary import LN_2, log
 from mmwave_gym.kernels.interference import link_interference
 from mmwave_gym.kernels.jit import inline, stage
+from mmwave_gym.kernels.rates import meganats_per_s, useful_share
 
 # A user this close to its minimum rate has it: shares that aim at the minimum miss by rounding.
 ENOUGH = 1 - 1e-9
 
 
 @inline
-def rate_mbps(ledger: Ledger, index: int) -> float:
+def rate_mbps(ledger: Books, index: int) -> float:
     """A link's rate at a full share before overhead, with the beams that are active now."""
     user, bs = ledger.links[index].user, ledger.links[index].bs
     ratio = ledger.signal[user, bs]
@@ -25,18 +26,17 @@ def rate_mbps(ledger: Ledger, index: int) -> float:
             user,
             bs,
         )
-    return ledger.radio.rules.bandwidth_mhz * log(1 + ratio) * (1 / LN_2)
+    return meganats_per_s(ledger.radio.rules, bs, 1.0, log(1 + ratio)) * (1 / LN_2)
 
 
 @inline
-def useful(ledger: Ledger, connections: int) -> float:
-    """The share of time that overhead leaves to a user with so many links."""
-    rules = ledger.radio.rules
-    return max(0.0, 1 - rules.overhead - rules.overhead_per_connection * (connections - 1))
+def useful(ledger: Books, connections: int) -> float:
+    """The share of time that overhead leaves to a user with so many links, in one tier."""
+    return useful_share(ledger.radio.rules, 0, connections)
 
 
 @inline
-def user_rate_mbps(ledger: Ledger, user: int) -> float:
+def user_rate_mbps(ledger: Books, user: int) -> float:
     total_mbps, index = 0.0, ledger.users[user].first
     while index != NONE:
         link = ledger.links[index]
@@ -46,13 +46,13 @@ def user_rate_mbps(ledger: Ledger, user: int) -> float:
 
 
 @inline
-def lack_mbps(ledger: Ledger, user: int) -> float:
+def lack_mbps(ledger: Books, user: int) -> float:
     has_mbps, needs_mbps = user_rate_mbps(ledger, user), ledger.users[user].min_rate_mbps
     return needs_mbps - has_mbps if has_mbps < ENOUGH * needs_mbps else 0.0
 
 
 @inline
-def _worth_mbps(ledger: Ledger, user: int) -> float:
+def _worth_mbps(ledger: Books, user: int) -> float:
     """The user's part of the objective, plus the penalty."""
     has_mbps = user_rate_mbps(ledger, user)
     satisfaction = min(1.0, has_mbps / ledger.users[user].min_rate_mbps)
@@ -60,7 +60,7 @@ def _worth_mbps(ledger: Ledger, user: int) -> float:
 
 
 @inline
-def save(ledger: Ledger, index: int) -> None:
+def save(ledger: Books, index: int) -> None:
     """Note a link's state before it changes."""
     link, counts = ledger.links[index], ledger.counts[0]
     if not link.saved:
@@ -75,7 +75,7 @@ def save(ledger: Ledger, index: int) -> None:
 
 
 @inline
-def _wait(ledger: Ledger, beam: int) -> None:
+def _wait(ledger: Books, beam: int) -> None:
     if not ledger.beams[beam].waiting:
         ledger.beams[beam].waiting = True
         ledger.waiting[ledger.counts[0].waiting] = beam
@@ -83,7 +83,7 @@ def _wait(ledger: Ledger, beam: int) -> None:
 
 
 @inline
-def wait_for_others(ledger: Ledger, index: int) -> None:
+def wait_for_others(ledger: Books, index: int) -> None:
     """Queue the user's other beams: what it asks of them depends on what this link gives it."""
     other = NONE if ledger.equal_shares else ledger.users[ledger.links[index].user].first
     while other != NONE:
@@ -93,7 +93,7 @@ def wait_for_others(ledger: Ledger, index: int) -> None:
 
 
 @inline
-def flip(ledger: Ledger, index: int) -> bool:
+def flip(ledger: Books, index: int) -> bool:
     """Put a link into its two chains, or take it out. Return whether that switched its beam."""
     links, link = ledger.links, ledger.links[index]
     user, beam = ledger.users[link.user], ledger.beams[link.beam]
@@ -127,7 +127,7 @@ def flip(ledger: Ledger, index: int) -> bool:
 
 
 @stage
-def toggle(ledger: Ledger, index: int) -> None:
+def toggle(ledger: Books, index: int) -> None:
     """Turn a link on or off, and bring every rate up to date. The caller keeps to the limits."""
     link, channel = ledger.links[index], ledger.radio.channel
     save(ledger, index)
@@ -151,7 +151,7 @@ def toggle(ledger: Ledger, index: int) -> None:
 
 
 @stage
-def gain_mbps(ledger: Ledger) -> float:
+def gain_mbps(ledger: Books) -> float:
     """What the current edit, once settled, adds to the objective."""
     total_mbps = 0.0
     for user in ledger.touched[: ledger.counts[0].touched]:
@@ -160,7 +160,7 @@ def gain_mbps(ledger: Ledger) -> float:
 
 
 @stage
-def finish(ledger: Ledger, keep: bool) -> None:
+def finish(ledger: Books, keep: bool) -> None:
     """Keep the current edit, or restore what was there before it."""
     counts = ledger.counts[0]
     for index in ledger.saved[: counts.saved]:

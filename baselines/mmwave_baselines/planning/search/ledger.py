@@ -5,8 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mmwave_gym.kernels.records import Radio, radio_of
+from mmwave_gym.kernels.radio import Radio, row_type
 from mmwave_gym.model.drop import Drop
+from mmwave_gym.physics import Physics, radio_of
+from mmwave_gym.support.moved import old_names
 from mmwave_gym.typing import Floats, Ints
 
 NONE = -1
@@ -14,10 +16,8 @@ Records = NDArray[Any]
 
 
 def _record(integers: str, floats: str = "", flags: str = "") -> np.dtype:
-    kinds = ((floats, np.float64), (integers, np.int32), (flags, np.bool_))
-    fields = [(name, kind) for names, kind in kinds for name in names.split()]
-    # As `np.record`, the fields are attributes in uncompiled code too.
-    return np.dtype((np.record, np.dtype(fields, align=True)))
+    kinds = ((floats, "f8"), (integers, "i4"), (flags, "?"))
+    return row_type(*((name, kind) for names, kind in kinds for name in names.split()))
 
 
 # A link's rates are at a full share, before overhead: `clean_mbps` without interference, and
@@ -37,7 +37,7 @@ _SITE = _record("start stop active")
 _COUNTS = _record("saved touched waiting ripples")
 
 
-class Ledger(NamedTuple):
+class Books(NamedTuple):
     """Record arrays, since a compiled call pays for each array that it is handed."""
 
     radio: Radio
@@ -64,9 +64,9 @@ def _runs(keys: NDArray[Any], wanted: NDArray[Any]) -> tuple[NDArray[np.intp], N
     return np.searchsorted(keys, wanted), np.searchsorted(keys, wanted, "right")
 
 
-def new_ledger(drop: Drop, equal_shares: bool) -> Ledger:
+def new_ledger(drop: Drop, equal_shares: bool) -> Books:
     """The empty association on a drop in which every eligible link is usable."""
-    config, arrays = drop.config, drop._batch.arrays
+    config, arrays = drop.config, drop.batch.arrays
     radio, signal, bs_beam = radio_of(config), arrays.signal[0], arrays.bs_beam[0]
     beam_id = np.arange(config.num_bs) * config.num_bs_beams + bs_beam
     user, bs = np.nonzero(arrays.action_mask[0])
@@ -79,7 +79,8 @@ def new_ledger(drop: Drop, equal_shares: bool) -> Ledger:
     links = np.zeros(len(user), _LINK)
     links["user"], links["bs"], links["beam"] = user, bs, beam
     links["lobe"] = arrays.user_beam[0][pairs]
-    links["clean_mbps"] = config.bandwidth_mhz * np.log2(1 + signal[pairs])
+    physics = Physics.of(config)
+    links["clean_mbps"] = physics.bandwidth_mhz[bs] * physics.efficiency(signal[pairs], bs)
     users = np.zeros(config.max_users, _USER)
     users["start"], users["stop"] = _runs(user[by_user], np.arange(len(users)))
     users["min_rate_mbps"] = radio.min_rate_mbps
@@ -90,7 +91,7 @@ def new_ledger(drop: Drop, equal_shares: bool) -> Ledger:
     users["first"] = beams["first"] = NONE
     sites = np.zeros(config.num_bs, _SITE)
     sites["start"], sites["stop"] = _runs(beams["bs"], np.arange(len(sites)))
-    return Ledger(
+    return Books(
         radio,
         equal_shares,
         signal,
@@ -109,3 +110,6 @@ def new_ledger(drop: Drop, equal_shares: bool) -> Ledger:
         np.empty(len(beams), np.int32),
         np.zeros(1, _COUNTS),
     )
+
+
+__getattr__ = old_names(__name__)

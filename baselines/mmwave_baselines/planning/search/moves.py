@@ -3,7 +3,7 @@
 import numpy as np
 
 from mmwave_baselines.planning.search.edits import lack_mbps, rate_mbps, toggle, useful
-from mmwave_baselines.planning.search.ledger import NONE, Ledger
+from mmwave_baselines.planning.search.ledger import NONE, Books
 from mmwave_baselines.planning.search.sharing import settle
 from mmwave_gym.kernels.draws import uniform
 from mmwave_gym.kernels.jit import inline, stage
@@ -19,7 +19,7 @@ def _below(key: np.uint64, draw: int, count: int) -> int:
 
 
 @inline
-def _in_the_way(ledger: Ledger, index: int) -> int:
+def _in_the_way(ledger: Books, index: int) -> int:
     """A link of the same user that must go off before this one comes on, or NONE."""
     link = ledger.links[index]
     user = ledger.users[link.user]
@@ -35,14 +35,14 @@ def _in_the_way(ledger: Ledger, index: int) -> int:
 
 
 @inline
-def _is_free(ledger: Ledger, index: int) -> bool:
+def _is_free(ledger: Books, index: int) -> bool:
     """Whether a repair may turn a link on. It may not undo what the move has just done."""
     link = ledger.links[index]
     return not (link.on or link.saved) and _in_the_way(ledger, index) == NONE
 
 
 @inline
-def _carried_mbps(ledger: Ledger, beam: int) -> float:
+def _carried_mbps(ledger: Books, beam: int) -> float:
     total_mbps, index = 0.0, ledger.beams[beam].first
     while index != NONE:
         total_mbps += ledger.links[index].share * ledger.links[index].rate_mbps
@@ -51,7 +51,7 @@ def _carried_mbps(ledger: Ledger, beam: int) -> float:
 
 
 @inline
-def _promise_mbps(ledger: Ledger, index: int, full_mbps: float, lacking_mbps: float) -> float:
+def _promise_mbps(ledger: Books, index: int, full_mbps: float, lacking_mbps: float) -> float:
     """About what the objective gains if this link, at that rate, joins its active beam."""
     link = ledger.links[index]
     user = ledger.users[link.user]
@@ -66,7 +66,7 @@ def _promise_mbps(ledger: Ledger, index: int, full_mbps: float, lacking_mbps: fl
 
 
 @stage
-def _serve(ledger: Ledger, user: int) -> None:
+def _serve(ledger: Books, user: int) -> None:
     """Give a user under its minimum rate the most promising link into an active beam."""
     lacking_mbps, best, best_mbps = lack_mbps(ledger, user), NONE, 0.0
     if lacking_mbps == 0:
@@ -87,7 +87,7 @@ def _serve(ledger: Ledger, user: int) -> None:
 
 
 @stage
-def _leave(ledger: Ledger, index: int) -> None:
+def _leave(ledger: Books, index: int) -> None:
     """Turn a link off. If it had most of its beam, the fastest free link takes over."""
     beam, heir, heir_mbps = ledger.beams[ledger.links[index].beam], NONE, 0.0
     if ledger.links[index].share > 0.5:
@@ -103,13 +103,13 @@ def _leave(ledger: Ledger, index: int) -> None:
 
 
 @inline
-def _close(ledger: Ledger, beam: int) -> None:
+def _close(ledger: Books, beam: int) -> None:
     while ledger.beams[beam].members:
         toggle(ledger, ledger.beams[beam].first)
 
 
 @inline
-def _active_beam(ledger: Ledger, bs: int, key: np.uint64, draw: int) -> int:
+def _active_beam(ledger: Books, bs: int, key: np.uint64, draw: int) -> int:
     to_skip, beam = _below(key, draw, ledger.sites[bs].active), ledger.sites[bs].start - 1
     while to_skip >= 0:
         beam += 1
@@ -118,7 +118,7 @@ def _active_beam(ledger: Ledger, bs: int, key: np.uint64, draw: int) -> int:
 
 
 @inline
-def _borrowed_link(ledger: Ledger, user: int, key: np.uint64) -> int:
+def _borrowed_link(ledger: Books, user: int, key: np.uint64) -> int:
     """A random link of the user if it shares its beam, or NONE."""
     index = ledger.users[user].first
     for _ in range(_below(key, _HELD, ledger.users[user].connections)):
@@ -127,12 +127,13 @@ def _borrowed_link(ledger: Ledger, user: int, key: np.uint64) -> int:
 
 
 @stage
-def _join(ledger: Ledger, index: int, key: np.uint64) -> None:
+def _join(ledger: Books, index: int, key: np.uint64) -> None:
     """Turn a link on, after making room for it at its BS and at its user."""
     link = ledger.links[index]
     beam = ledger.beams[link.beam]
     opens = beam.members == 0
-    if opens and ledger.sites[link.bs].active >= ledger.radio.rules.max_active_beams:
+    most = ledger.radio.rules.stations[link.bs].max_active_beams
+    if opens and ledger.sites[link.bs].active >= most:
         one = _active_beam(ledger, link.bs, key, _BEAM)
         rival = _active_beam(ledger, link.bs, key, _RIVAL_BEAM)
         _close(ledger, rival if _carried_mbps(ledger, rival) < _carried_mbps(ledger, one) else one)
@@ -157,7 +158,7 @@ def _join(ledger: Ledger, index: int, key: np.uint64) -> None:
 
 
 @stage
-def move(ledger: Ledger, key: np.uint64) -> None:
+def move(ledger: Books, key: np.uint64) -> None:
     """Switch the stronger of two random links, within all limits, and leave the ledger settled."""
     links = ledger.links
     one, rival = _below(key, _LINK, len(links)), _below(key, _RIVAL_LINK, len(links))

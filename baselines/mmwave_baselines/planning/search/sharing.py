@@ -1,4 +1,4 @@
-"""Time shares for the links of a `Ledger`."""
+"""Time shares for the links of a `Books`."""
 
 from mmwave_baselines.planning.search.edits import (
     ENOUGH,
@@ -8,7 +8,7 @@ from mmwave_baselines.planning.search.edits import (
     user_rate_mbps,
     wait_for_others,
 )
-from mmwave_baselines.planning.search.ledger import NONE, Ledger
+from mmwave_baselines.planning.search.ledger import NONE, Books
 from mmwave_gym.kernels.jit import inline, stage
 
 # Beams that share users could hand time back and forth for long, for ever smaller gains.
@@ -16,7 +16,7 @@ _MOST_RIPPLES = 64
 
 
 @inline
-def _set_share(ledger: Ledger, index: int, share: float) -> None:
+def _set_share(ledger: Books, index: int, share: float) -> None:
     link = ledger.links[index]
     if share != link.share:
         save(ledger, index)
@@ -27,7 +27,7 @@ def _set_share(ledger: Ledger, index: int, share: float) -> None:
 
 
 @inline
-def _share_equally(ledger: Ledger, beam: int) -> None:
+def _share_equally(ledger: Books, beam: int) -> None:
     index = ledger.beams[beam].first
     while index != NONE:
         _set_share(ledger, index, 1 / ledger.beams[beam].members)
@@ -35,7 +35,7 @@ def _share_equally(ledger: Ledger, beam: int) -> None:
 
 
 @inline
-def _share_by_worth(ledger: Ledger, beam: int) -> None:
+def _share_by_worth(ledger: Books, beam: int) -> None:
     """The best shares of one beam, given all the others: a fractional knapsack.
 
     Users under their minimum bid for the time that they need. The fastest link takes the rest.
@@ -77,7 +77,7 @@ def _share_by_worth(ledger: Ledger, beam: int) -> None:
 
 
 @stage
-def settle(ledger: Ledger) -> None:
+def settle(ledger: Books) -> None:
     """Share out the time of every beam that an edit affected. Links that get none go off."""
     counts = ledger.counts[0]
     while counts.waiting:

@@ -1,11 +1,11 @@
 """What the current bearings tell of each link, whatever the age of its report."""
 
-from mmwave_gym.kernels.antenna import main_lobe_db
+from mmwave_gym.kernels.antenna import gain_back_db, main_lobe_db
 from mmwave_gym.kernels.elementary import cos_sin, sqrt
 from mmwave_gym.kernels.intrinsics import use_wide_vectors
 from mmwave_gym.kernels.jit import inline, stage
 from mmwave_gym.kernels.placement import shortest_m
-from mmwave_gym.kernels.records import Radio
+from mmwave_gym.kernels.radio import Radio
 from mmwave_gym.typing import Floats, Floats32, Ints
 
 _AGREEMENT_RAD = 1e-3
@@ -23,11 +23,8 @@ def aim(
     for link in range(len(budget_db)):
         x[link], y[link] = cos_sin((bs_beam[link] * bs.width_deg + off_deg[link]) * (1 / 360))
     for link in range(len(budget_db)):
-        back_deg = bs_beam[link] * bs.width_deg + off_deg[link] + 180
-        user_deg = abs(shortest_m(back_deg - user_beam[link] * user.width_deg, 360.0))
-        # A bent path's offset at the user is not observed: take the mean gain.
-        user_deg = user_deg if user_deg < user.width_deg / 2 + 1e-3 else user.width_deg / 12**0.5
-        gain_db = main_lobe_db(bs, off_deg[link]) + main_lobe_db(user, user_deg)
+        outward_deg = bs_beam[link] * bs.width_deg + off_deg[link]
+        gain_db = main_lobe_db(bs, off_deg[link]) + gain_back_db(user, outward_deg, user_beam[link])
         budget_db[link] = radio.propagation.power_over_noise_db + gain_db
 
 

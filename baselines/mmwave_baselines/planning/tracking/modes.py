@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 from mmwave_gym.config import Config
 from mmwave_gym.kernels.elementary import LN_2, divide, exp, from_db, log, sqrt
-from mmwave_gym.kernels.fields import DECORRELATION_M
 from mmwave_gym.kernels.intrinsics import use_wide_vectors
 from mmwave_gym.kernels.jit import inline, stage
-from mmwave_gym.kernels.pedestrians import people_of
-from mmwave_gym.kernels.records import Propagation
+from mmwave_gym.kernels.path_loss import los_chance, median_losses_db, squared_range_m2
+from mmwave_gym.kernels.pedestrians import blockage_law
+from mmwave_gym.kernels.radio import Propagation
+from mmwave_gym.physics import DECORRELATION_M, Physics
 from mmwave_gym.typing import Floats, Floats32
 
 MODES = 4  # 2 × NLOS + blocked
@@ -38,11 +39,14 @@ class Dynamics(NamedTuple):
     error_db2: float
     min_snr_db: float
     useful_mhz: float
+    max_nats: float = math.inf
 
 
 def dynamics_of(config: Config) -> Dynamics:
-    people, step_m = people_of(config), max(config.speed_m_s * config.slot_s, _LEAST_STEP_M)
-    los, nlos, state = (math.exp(-step_m / length_m) for length_m in DECORRELATION_M)
+    """For a network of one tier."""
+    physics, step_m = Physics.of(config), max(config.speed_m_s * config.slot_s, _LEAST_STEP_M)
+    lengths_m = DECORRELATION_M[config.path_loss_model]
+    los, nlos, state = (math.exp(-step_m / length_m) for length_m in lengths_m)
     return Dynamics(
         shadowing_db2=(
             max(config.shadowing_los_db, _LEAST_SHADOWING_DB) ** 2,
@@ -50,12 +54,13 @@ def dynamics_of(config: Config) -> Dynamics:
         ),
         shadowing_memory=(los, nlos),
         los_memory=min(state, 1 - _LOS_RENEWAL * math.sqrt(2 * (1 - state))),
-        odds_per_m=people.odds_per_m,
-        endings_per_slot=people.endings_per_slot,
+        odds_per_m=float(physics.blockage_odds_per_m[0]),
+        endings_per_slot=config.slot_s / config.blockage_duration_s,
         loss_db=config.blockage_loss_db,
         error_db2=max(config.measurement_error_db, _LEAST_ERROR_DB) ** 2,
         min_snr_db=config.min_snr_db,
-        useful_mhz=(1 - config.single_link_overhead) * config.bandwidth_mhz,
+        useful_mhz=float(physics.useful_mhz[0]),
+        max_nats=float(physics.max_efficiency[0]) * LN_2,
     )
 
 
@@ -65,22 +70,17 @@ def fill_priors(model: Propagation, law: Dynamics, budget_db: Floats, priors: Fl
     use_wide_vectors()
     ground_m, los_db, nlos_db = priors[DISTANCE], priors[LOS_DB], priors[NLOS_DB]
     for link in range(len(ground_m)):
-        range_m2 = max(ground_m[link] ** 2 + model.height_difference_m**2, 1.0)
-        decades = log(range_m2) * (0.5 / math.log(10))
+        range_m2 = squared_range_m2(model, ground_m[link], 0.0)
         left_db = budget_db[link] - model.rain_db_per_m * sqrt(range_m2)
-        los_db[link] = direct_db = left_db - model.los_at_1m_db - 21 * decades
-        nlos_db[link] = min(left_db - model.nlos_at_1m_db - 35.3 * decades, direct_db)
+        direct_db, around_db = median_losses_db(model, range_m2)
+        los_db[link], nlos_db[link] = left_db - direct_db, left_db - max(around_db, direct_db)
     los, blocked, memory = priors[LOS_CHANCE], priors[BLOCKED_CHANCE], priors[BLOCKED_MEMORY]
     for link in range(len(ground_m)):
-        near = divide(18.0, max(ground_m[link], 18.0))
-        chance = near + (1 - near) * exp(ground_m[link] * (-1 / 36))
+        chance = los_chance(model, ground_m[link])
         los[link] = 1.0 if model.always_los else (0.0 if model.never_los else min(chance, 0.999))
     for link in range(len(ground_m)):
         odds = law.odds_per_m * ground_m[link]
-        blocked[link], memory[link] = (
-            divide(odds, 1 + odds),
-            exp(-(1 + odds) * law.endings_per_slot),
-        )
+        blocked[link], memory[link] = blockage_law(odds, law.endings_per_slot)
 
 
 @stage
@@ -164,7 +164,8 @@ def above(law: Dynamics, mean_db: float, spread_db: float) -> tuple[float, float
     chance = divide(1.0, 1 + exp(-z * (1.5976 + 0.070566 * z * z)))
     lift_db = spread_db * divide(0.3989423 * exp(-0.5 * z * z), chance)
     typical_db = max(mean_db + lift_db, law.min_snr_db)
-    return chance * (z > -4), law.useful_mhz / LN_2 * log(1 + from_db(typical_db))
+    nats = min(log(1 + from_db(typical_db)), law.max_nats)
+    return chance * (z > -4), law.useful_mhz / LN_2 * nats
 
 
 @stage

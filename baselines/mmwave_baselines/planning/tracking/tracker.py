@@ -21,8 +21,8 @@ from mmwave_baselines.planning.tracking.modes import (
 from mmwave_baselines.planning.tracking.seen import Seen, can_follow, seen_of, strongest
 from mmwave_gym.config import Config
 from mmwave_gym.kernels.jit import hot_kernel, stage
-from mmwave_gym.kernels.records import Radio, radio_of
-from mmwave_gym.model.rates import full_rate_mbps
+from mmwave_gym.kernels.radio import Radio
+from mmwave_gym.physics import Physics, radio_of
 from mmwave_gym.registry import BLOCKAGE, TASKS
 from mmwave_gym.spaces import Observation, check_observation, typed
 from mmwave_gym.typing import Floats, Floats32, Ints
@@ -63,7 +63,7 @@ class Beliefs(NamedTuple):
 def certain_beliefs(config: Config, observations: Observation) -> Beliefs:
     """Those of a policy that takes the observed channel for the true one."""
     snr_db, usable = (typed(observations, key, np.float32) for key in ("snr_db", "action_mask"))
-    rate_mbps, none = usable * full_rate_mbps(config, snr_db).astype(np.float32), 0 * usable
+    rate_mbps, none = usable * Physics.of(config).rate_mbps(snr_db).astype(np.float32), 0 * usable
     chance, mode_snr_db = np.stack([none + 1, none, none, none], 1), np.stack([snr_db] * MODES, 1)
     summary = none, none + 1, snr_db, none, usable, rate_mbps, none
     return Beliefs(*summary, chance, mode_snr_db, 0 * chance)

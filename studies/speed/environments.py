@@ -11,7 +11,7 @@ import gymnasium as gym
 import numpy as np
 from timing import Result, python, seconds, side_by_side
 
-from mmwave_baselines.policy import config_of, task_of
+from mmwave_gym.envs.access import config_of, task_of
 from mmwave_gym.registry import BLOCKAGE, MOBILITY, SEQUENTIAL, STATIC
 from mmwave_gym.support.errors import needs_extra
 

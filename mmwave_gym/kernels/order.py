@@ -13,15 +13,15 @@ _MAX_BUCKET = 100
 
 
 @allocating_stage
-def sort_queue(sinr_db: Floats32, eligible: Flags, queue: Ints) -> int:
-    """Put the eligible links in `queue` by falling SINR, ties by index, and return their number.
+def sort_links(sinr_db: Floats32, eligible: Flags, order: Ints) -> int:
+    """Put the eligible links in `order` by falling SINR, ties by index, and return their number.
 
     All three arrays are flat.
     """
     use_wide_vectors()
     count = 0
     for link in range(len(eligible)):
-        queue[np.uint64(count)] = link
+        order[np.uint64(count)] = link
         count += eligible[link] != 0
     # A float's bits, with the negative half mirrored, sort as the float does. The index rides in
     # the low half, so one integer sort settles the ties too.
@@ -29,21 +29,21 @@ def sort_queue(sinr_db: Floats32, eligible: Flags, queue: Ints) -> int:
     padded = np.full((count + 15) // 16 * 16, np.iinfo(np.int64).max)  # whole vector loops
     keys = padded[:count]
     for place in range(count):
-        raw = np.int64(bits[np.uint32(queue[place])])
-        keys[place] = (raw & 0x7FFFFFFF if raw < 0 else -raw) << 32 | queue[place]
+        raw = np.int64(bits[np.uint32(order[place])])
+        keys[place] = (raw & 0x7FFFFFFF if raw < 0 else -raw) << 32 | order[place]
     if count <= _MAX_COUNTED:
         for key in keys:
             smaller = 0
             for other in range(len(padded)):
                 smaller += padded[other] < key
-            queue[smaller] = key & 0xFFFFFFFF
+            order[smaller] = key & 0xFFFFFFFF
         return count
     ordered, starts = np.empty(count, np.int64), np.zeros(2 * count + 1, np.uint32)
-    if not _sort_by_buckets(sinr_db, keys, queue, starts, ordered):
+    if not _sort_by_buckets(sinr_db, keys, order, starts, ordered):
         ordered = keys
         _heap_sort(ordered)
     for place in range(count):
-        queue[place] = ordered[place] & 0xFFFFFFFF
+        order[place] = ordered[place] & 0xFFFFFFFF
     return count
 
 
@@ -51,21 +51,21 @@ def sort_queue(sinr_db: Floats32, eligible: Flags, queue: Ints) -> int:
 def _sort_by_buckets(
     values: Floats32,
     keys: NDArray[np.int64],
-    queue: Ints,
+    order: Ints,
     starts: NDArray[np.uint32],
     ordered: NDArray[np.int64],
 ) -> bool:
-    """In linear time, if the values are spread out; otherwise, return False. It uses up `queue`."""
+    """In linear time, if the values are spread out; otherwise, return False. It uses up `order`."""
     low, high, last = np.inf, -np.inf, len(starts) - 2
     for place in range(len(keys)):
-        value = values[np.uint32(queue[place])]
+        value = values[np.uint32(order[place])]
         low, high = min(low, value), max(high, value)
     if not 0 < high - low < np.inf:
         return False
     scale, fullest = last / (high - low), 0
     for place in range(len(keys)):
-        spot = (high - values[np.uint32(queue[place])]) * scale
-        queue[place] = bucket = np.uint32(spot if 0 <= spot < last else last)
+        spot = (high - values[np.uint32(order[place])]) * scale
+        order[place] = bucket = np.uint32(spot if 0 <= spot < last else last)
         starts[bucket + np.uint32(1)] += 1
     for index in range(1, len(starts)):
         fullest = max(fullest, starts[index])
@@ -73,7 +73,7 @@ def _sort_by_buckets(
     if fullest > _MAX_BUCKET:
         return False
     for place in range(len(keys)):
-        bucket = np.uint32(queue[place])
+        bucket = np.uint32(order[place])
         ordered[starts[bucket]] = keys[place]
         starts[bucket] += 1
     for place in range(1, len(ordered)):

@@ -10,6 +10,7 @@ from stable_baselines3 import PPO, SAC
 
 from mmwave_agents import UserVecEnv
 from mmwave_bench import benchmark
+from mmwave_gym.envs.access import episodes_of
 from mmwave_gym.envs.vector import MmWaveUAVectorEnv
 from mmwave_gym.model.users import difference_rewards
 from mmwave_gym.seeds import TEST_SEED
@@ -55,7 +56,7 @@ def reward_cost(num_users: int, grid: tuple[int, int], rounds: int = 9) -> None:
     weights = envs.reset(seed=TEST_SEED)[0]["action_mask"].astype(np.float32)
     without_each = weights[:, None] * (1 - np.eye(num_users, dtype=np.float32))[:, :, None]
     calls = (
-        lambda: difference_rewards(envs._batch, weights),
+        lambda: difference_rewards(episodes_of(envs).batch, weights),
         lambda: envs.score_actions(without_each),
     )
     cpu_s = np.empty((rounds, len(calls)))
