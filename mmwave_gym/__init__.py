@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from mmwave_gym.envs.multiagent import parallel_env as parallel_env
     from mmwave_gym.envs.sequential import MmWaveUASequentialEnv
     from mmwave_gym.envs.static import MmWaveUAEnv
+    from mmwave_gym.envs.traffic import MmWaveUATrafficEnv
     from mmwave_gym.envs.users import user_env
     from mmwave_gym.features import Scope
     from mmwave_gym.maps.channel_map import ChannelMap
@@ -47,6 +48,7 @@ __all__ = [
     "MmWaveUAEnv",
     "MmWaveUAMobilityEnv",
     "MmWaveUASequentialEnv",
+    "MmWaveUATrafficEnv",
     "Movement",
     "Outcome",
     "Part",
@@ -83,6 +85,7 @@ __getattr__ = lazy_attributes(
     MmWaveUAEnv="envs.static",
     MmWaveUAMobilityEnv="envs.mobility",
     MmWaveUASequentialEnv="envs.sequential",
+    MmWaveUATrafficEnv="envs.traffic",
     Outcome="model.outcome",
     Paths="channels.base",
     ScaledObservation="wrappers",

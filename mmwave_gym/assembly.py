@@ -23,7 +23,7 @@ class Assembly:
 
     Attributes:
         initial: the arrays of one episode, as it begins.
-        state: those of all episodes, and the parts' metrics.
+        state: those of all episodes, and the metrics of users' parts.
         metrics: the names in each step's info.
         features: all that the problem has, as `features.FEATURES` names it.
         after_scoring: each part's hook, its table of metrics, and their columns in an outcome.
@@ -47,11 +47,13 @@ class Assembly:
         self.after_scoring: list[tuple[Callable[..., None], Floats, slice | None]] = []
         for part in parts:
             table, first = np.zeros((size, len(part.metrics))), len(self.metrics)
-            self.state |= dict(zip(part.metrics, table.T, strict=True))
+            if isinstance(part, Guest):  # it sets its metrics through the slot
+                self.state |= dict(zip(part.metrics, table.T, strict=True))
             self.metrics += part.metrics
             part.bind(self.state, table)
             columns = slice(first, len(self.metrics)) if part.metrics else None
-            self.after_scoring.append((part.after_scoring, table, columns))
+            if type(part).after_scoring is not Part.after_scoring:
+                self.after_scoring.append((part.after_scoring, table, columns))
         self.before_decision = [part.before_decision for part in parts]
         self.before_scoring = [
             p.before_scoring for p in parts if type(p).before_scoring is not Part.before_scoring
@@ -61,7 +63,7 @@ class Assembly:
         self.in_drop = [name for part in parts for name in part.in_drop]
         in_outcome = {name: self.initial[name] for part in parts for name in part.in_outcome}
         self.in_outcome = self.metrics, in_outcome
-        added = self.metrics[len(METRICS) :]
+        added = [name for name in self.metrics if name in self.state]
         self.readable = (*ALWAYS_READABLE, *self.observed, *in_outcome, *added)
 
     def spaces(self) -> dict[str, Box]:
@@ -80,7 +82,9 @@ class Assembly:
         taken = {*_TAKEN, *state}
         for owner in owners:
             own = numeric_state(owner)
-            for name in (*own, *getattr(owner, "metrics", ())):
+            names = [*own, *getattr(owner, "metrics", ())]
+            # Ours may give a total the name of its array, since they fill their metrics directly.
+            for name in names if isinstance(owner, Guest) else dict.fromkeys(names):
                 if name in taken:
                     who = type(owner.part if isinstance(owner, Guest) else owner).__name__
                     raise ValueError(f"{who} uses the name {name!r}, which is taken")

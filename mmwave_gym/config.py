@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, ValidationError, field_validator, model_validator
 
+from mmwave_gym.demand import DemandField, as_demand
 from mmwave_gym.maps import fields as map_fields
 from mmwave_gym.presets import PRESETS
 from mmwave_gym.registry import MOVEMENTS
@@ -96,7 +97,15 @@ class Config(TierFields):
     new_link_cost: Annotated[float, Field(ge=0, le=1)] = 0.3
     beam_switch_cost: Annotated[float, Field(ge=0, le=1)] = 0.1
 
-    # Read by MmWaveUABlockage-v0 only
+    # Read by MmWaveUATraffic-v0 only
+    traffic: Literal["files", "constant", "video"] = "files"
+    offered_mbps: NonNegative | tuple[NonNegative, ...] = 400.0
+    file_mbit: Annotated[float, Field(ge=1e-6, le=1e9)] = 80.0
+    load_swing: Annotated[float, Field(ge=0, le=1)] = 0.0
+    demand_mbps: DemandField = None
+    deadline_s: Positive = 1.0
+
+    # Read by MmWaveUABlockage-v0, and by MmWaveUATraffic-v0, whose defaults turn them off
     pedestrian_density_m2: Annotated[float, Field(ge=0, le=10)] = 0.2
     blockage_duration_s: Annotated[float, Field(ge=1e-6, le=1e9)] = 0.5
     blockage_loss_db: Annotated[float, Field(ge=0, le=200)] = 20.0
@@ -104,6 +113,9 @@ class Config(TierFields):
     measurement_error_db: Annotated[float, Field(ge=0, le=50)] = 2.0
 
     def __init__(self, /, **fields: Any) -> None:
+        # Before it can become nested lists, which lose a table's headings.
+        demand = as_demand(fields.get("demand_mbps"))
+        fields |= {"demand_mbps": demand} if demand else {}
         given = plain_fields(Config, "configuration field", fields)
         if given.get("num_users") is None:
             given.pop("num_users", None)
@@ -111,6 +123,8 @@ class Config(TierFields):
         if given.get("channel_map") is not None:
             given["channel_map"] = map_fields.find_map(given["channel_map"])
             defaults |= map_fields.fields_from(given["channel_map"])
+        if demand:
+            defaults |= demand.implied()
         given = overridden(defaults, given)
         if "tiers" in given:
             given["tiers"] = _read_tiers(given["tiers"])
@@ -130,9 +144,18 @@ class Config(TierFields):
         kept = self.model_dump(exclude_unset=True)  # a task may have its own defaults for the rest
         if self.user_density is not None or self.user_positions is not None:
             kept.pop("num_users", None)
+        if self.demand_mbps and "demand_mbps" in fields:  # its shape was not the user's choice
+            implied = self.demand_mbps.implied()
+            kept = {k: v for k, v in kept.items() if k not in implied or v != implied[k]}
         if "channel_map" in fields:
             kept = map_fields.released(kept, self._preset_values(), fields["channel_map"])
         return Config(**overridden(kept, fields))
+
+    def _over(self, defaults: Mapping[str, Any]) -> "Config":
+        """With these defaults, which may name a preset, for the fields that were not set."""
+        if defaults.keys() <= self.model_fields_set:
+            return self
+        return make_config(None, self.model_dump(exclude_unset=True), defaults)
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Any:
         """The same as `replace`. pydantic's own would skip the checks that the kernels rely on."""
@@ -198,6 +221,7 @@ class Config(TierFields):
         self._check_sites()
         self._count_users()
         self._check_users()
+        self._check_demand()
         self._check_radio()
         self._derive_radio(raining=self.rain_mm_h > 0)
         self._complete_tiers()
@@ -292,6 +316,13 @@ class Config(TierFields):
             raise ValueError(f"{source} gives no user on this area: raise it, or set num_users")
         self.__dict__["num_users"] = count
 
+    def _check_demand(self) -> None:
+        for name in (
+            ("traffic", "offered_mbps", "file_mbit", "load_swing") if self.demand_mbps else ()
+        ):
+            if getattr(self, name) != Config.model_fields[name].default:
+                raise ValueError(f"{name} contradicts demand_mbps, which is the whole demand")
+
     def _check_users(self) -> None:
         users, sites = self.shape
         what = f"{users:,} users × {sites:,} BSs is {{}} links"
@@ -385,12 +416,22 @@ def _tier_configs(config: Config) -> tuple[Config, ...]:
     return config.replace(tiers=()), *(_config_of_tier(config, tier) for tier in config.tiers)
 
 
-def make_config(config: Config | None, fields: Mapping[str, Any]) -> Config:
-    """The configuration that an environment's `config` and keyword arguments describe."""
+def make_config(
+    config: Config | None, fields: Mapping[str, Any], defaults: Mapping[str, Any] | None = None
+) -> Config:
+    """The configuration that an environment's `config` and keyword arguments describe.
+
+    A task's `defaults` give way to all of those, and to what a preset or a demand implies.
+    """
     if config is None:
-        return Config(**fields)
+        defaults, demand = dict(defaults or {}), as_demand(fields.get("demand_mbps"))
+        implied = (_preset(fields) if "preset" in fields else {}) | (
+            demand.implied() if demand else {}
+        )
+        return Config(**overridden({k: v for k, v in defaults.items() if k not in implied}, fields))
     if not isinstance(config, Config):
         raise ValueError(f"config must be an mmwave_gym.Config, not {type(config).__name__}")
+    config = config._over(defaults or {})
     return config.replace(**fields) if fields else config
 
 

@@ -26,6 +26,8 @@ from mmwave_gym.typing import Rows, State
 
 Mask = NDArray[np.bool_]
 
+_ONE = np.ones((), np.int64)  # NumPy adds this sooner than an int
+
 
 class Episodes:
     """The drops of a batch and the state of its parts. Threads may work on different rows.
@@ -53,14 +55,16 @@ class Episodes:
         self.batch.reported = reported = any(part.reports for part in self.parts)
         self._given = Given(slots=self.state["slot"], state=self.state, observe=not reported)
         self._whole = Slot(self.batch, self.state, ALL, assembly.readable)
+        self._first = [(name, values[0]) for name, values in assembly.observed.items() if size]
         self._spare: DropBatch | None = None
         self._played: State | None = None
 
     def start(self, where: slice, given: Given) -> None:
         """Begin the episodes that the batch's `keys` name."""
         slot = self._slot(where)
-        for name, values in self.assembly.initial.items() if self.parts or self.mover else ():
-            self.state[name][where] = values
+        if self.parts or self.mover:
+            for name, values in self.assembly.initial.items():
+                self.state[name][where] = values
         if self.mover:
             self.channel._begin_episodes(self.state, slot.rows, self.batch.keys)
             self.mover.begin(slot, given)
@@ -86,7 +90,7 @@ class Episodes:
 
         def finish(where: slice, outcome: Outcome) -> None:
             if self._spare is not None:
-                self._played = self._in_drop(0)
+                self._played = self._in_drop(0) if self.assembly.in_drop else {}
             self._settle(self._slot(where), outcome)
             for own in (where,) if playing is None else runs(playing, where):
                 self._advance(own)
@@ -112,14 +116,16 @@ class Episodes:
         outcome = self.batch.score_flat(flat, self.assembly.in_outcome)
         saved = {name: self.state[name].copy() for part in self.parts for name in part.state()}
         for index in range(each):
-            own = outcome[index::each]
-            # Kernels read contiguous arrays. The results go into the views that remain.
-            own.shares, own.user_rate_mbps = own.shares.copy(), own.user_rate_mbps.copy()
+            view = outcome[index::each]
+            own = view._mapped(np.copy)  # kernels take contiguous arrays only
             try:
                 self._settle(self._whole, own)
             finally:
                 for name, values in saved.items():
                     self.state[name][...] = values
+            view._metrics[...] = own._metrics
+            for name, values in own.state.items():
+                view.state[name][...] = values
         return outcome._reshaped(stack)
 
     @property
@@ -139,10 +145,7 @@ class Episodes:
 
     def observe_one(self) -> Observation:
         """A fresh copy of the first episode's observation."""
-        observation = self.batch.observe_one()
-        for name, values in self.assembly.observed.items():
-            observation[name] = self.batch.copied(values[0])
-        return observation
+        return self.batch.observe_one(self._first)
 
     def recall(self, previous: Outcome | None, observation: Observation) -> None:
         """See `BoundPart.recall`."""
@@ -211,7 +214,7 @@ class Episodes:
         for hook, table, columns in self.assembly.after_scoring:
             hook(slot, outcome)
             if columns:
-                outcome._metrics[:, columns] = table[slot.where]
+                outcome._metrics[:, columns] = table if slot.where is ALL else table[slot.where]
         for name, values in outcome.state.items():
             values[...] = self.state[name][slot.where]
 
@@ -221,7 +224,8 @@ class Episodes:
                 self.batch, self._spare = self._spare, self.batch
                 self._whole.batch = self.batch
             slot = self._slot(where)
-            self.state["slot"][where] += 1
+            numbers = self.state["slot"] if where is ALL else self.state["slot"][where]
+            numbers += _ONE
             self.mover.advance(slot)
             self._open(slot, self._given)
 

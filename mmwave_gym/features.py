@@ -15,6 +15,7 @@ FEATURES = {
     "handover": "any task with movement",
     "blockage": "people, and late and noisy reports",
     "fading": "rice_factor_db, in a task with movement",
+    "traffic": "queues, in MmWaveUATraffic-v0",
     "own channel": "register_channel",
     "own movement": "register_movement",
     "own parts": "register_task with parts",
@@ -22,7 +23,7 @@ FEATURES = {
 }
 # What there was when bounds first stated nothing, and so what such a bound is taken to cover.
 FIRST_FEATURES = ("hidden impairments", "channel map", "handover", "blockage", "own channel")
-_SHOWN_BY = {"handover": "airtime", "blockage": "age_slots"}
+_SHOWN_BY = {"handover": "airtime", "blockage": "age_slots", "traffic": "backlog_mbit"}
 
 
 class Scope(NamedTuple):

@@ -13,10 +13,9 @@ from mmwave_gym.support.specs import YieldingSpec
 from mmwave_gym.tasks import Task, resolved
 
 STATIC, SEQUENTIAL, MOBILITY = "MmWaveUA-v0", "MmWaveUASequential-v0", "MmWaveUAMobility-v0"
-BLOCKAGE = "MmWaveUABlockage-v0"
+BLOCKAGE, TRAFFIC = "MmWaveUABlockage-v0", "MmWaveUATraffic-v0"
 
 _HANDOVER, _FADING = "mmwave_gym.parts.handover:Handover", "mmwave_gym.parts.fading:Fading"
-_BLOCKAGE = "mmwave_gym.parts.blockage:Blockage"
 
 
 def _built_in(env_id: str, single: str, batch: str | None = None, **facts: Any) -> Task:
@@ -42,8 +41,24 @@ _BUILT_IN = (
         "slotted_vector:MmWaveUABlockageVectorEnv",
         slotted=True,
         episodes=10,
-        parts=(_HANDOVER, _BLOCKAGE, _FADING),
+        parts=(_HANDOVER, "mmwave_gym.parts.blockage:Blockage", _FADING),
         defaults={"slot_s": 0.1, "episode_slots": 100},
+    ),
+    _built_in(
+        TRAFFIC,
+        "traffic:MmWaveUATrafficEnv",
+        "slotted_vector:MmWaveUATrafficVectorEnv",
+        slotted=True,
+        episodes=3,
+        reward="timely",
+        parts=(
+            _HANDOVER,
+            "mmwave_gym.parts.blockage:BlockageIfSet",
+            _FADING,
+            "mmwave_gym.parts.traffic:Traffic",
+        ),
+        defaults={"preset": "handset", "num_users": 208, "slot_s": 0.1, "episode_slots": 200}
+        | {"pedestrian_density_m2": 0, "measurement_error_db": 0, "sweep_period_slots": 1},
     ),
 )
 TASKS = Catalog("environment", {task.env_id: task for task in _BUILT_IN})
@@ -94,7 +109,8 @@ def register_task(env_id: str, environment: type, /, **changes: Any) -> None:
     TASKS.add(env_id, task, partial(register_task, env_id, environment, **changes))
     gym.registry.pop(env_id, None)
     # A class learns its task from an argument, unless it is a subclass that needs no telling.
-    _register(task, {"task": env_id} if ours or added or task.actions else {})
+    arguments = {"task": env_id} if ours or added or task.actions else {}
+    _register(task, arguments | ({"reward": task.reward} if "reward" in changes else {}))
 
 
 def _checked_additions(base: Task, changes: dict[str, Any]) -> Sequence[type]:

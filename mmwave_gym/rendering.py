@@ -4,6 +4,7 @@ import logging
 import math
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import cycle
 from typing import Any, NamedTuple
 
@@ -22,6 +23,7 @@ from mmwave_gym.maps.drawing import bent_legend, draw_bent, draw_streets, street
 from mmwave_gym.model.drop import Drop
 from mmwave_gym.model.outcome import SATISFIED, Outcome
 from mmwave_gym.parts.fading import Fading
+from mmwave_gym.parts.traffic import mean_offered_mbit
 from mmwave_gym.physics import Physics
 from mmwave_gym.support.palette import BLACK, BLUE, GREEN, ORANGE, PURPLE, SKY, VERMILION
 from mmwave_gym.typing import Floats
@@ -54,6 +56,11 @@ _LINKS: dict[str, dict[str, Any]] = {
 }
 _BLOCKED: dict[str, Any] = {"color": VERMILION, "linewidth": 1.8}
 _STALE: dict[str, Any] = {"color": "orchid", "linewidth": 1, "linestyle": (0, (2.5, 1.5))}
+_QUEUES: dict[str, dict[str, Any]] = {
+    "queue (larger: more data)": {"facecolor": ORANGE, "alpha": 0.5, "linewidth": 0},
+    "past half its deadline": {"facecolor": VERMILION, "edgecolor": BLACK, "alpha": 0.6},
+}
+_QUEUE_SIZE = 25  # square points, for a slot's mean load
 _IDLE_SHARE = 1e-3
 
 
@@ -69,10 +76,11 @@ def draw_panels(panels: Sequence[Panel], figure: Figure | None = None) -> Figure
     columns = 2 if len(panels) == 4 else min(len(panels), _PANELS_PER_ROW)
     rows = math.ceil(len(panels) / columns)
     aspect = min(max(config.size_m[1] / config.size_m[0], 0.4), 1.4)
-    handles = _legend(config, any(panel.outcome for panel in panels), reported)
+    queued = hasattr(panels[0].drop, "backlog_mbit")
+    handles = _legend(config, any(panel.outcome for panel in panels), reported, queued)
     panel_height = round(_MAP_WIDTH * aspect) + _ABOVE + _BELOW
-    legend_columns = 2 if columns == 1 else (2 if reported else 3) * columns
-    entries = len(_legend(config, True, reported))
+    legend_columns = 2 if columns == 1 else (2 if reported or queued else 3) * columns
+    entries = len(_legend(config, True, reported, queued))
     legend_height = _LEGEND_ROW * (1 + math.ceil(entries / legend_columns))
     # Whole multiples of 16 pixels, which video codecs want.
     width = columns * _PANEL_WIDTH
@@ -118,7 +126,9 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
     if config.channel_map is not None:
         draw_streets(axes, config.channel_map)
     groups = {"user": present}
-    if outcome is not None:
+    if hasattr(drop, "backlog_mbit"):
+        title += _draw_queues(axes, drop, outcome)
+    elif outcome is not None:
         _draw_association(axes, drop, outcome)
         satisfied, served = outcome.user_satisfaction >= SATISFIED, outcome.user_rate_mbps > 0
         masks = satisfied, served & ~satisfied, present & ~served
@@ -189,6 +199,28 @@ def _draw_association(axes: Axes, drop: Drop, outcome: Outcome) -> None:
         axes.add_collection(LineCollection(lines, linewidths=widths or 1, **style))
 
 
+def _draw_queues(axes: Axes, drop: Any, outcome: Outcome | None) -> str:
+    """A disc for each queue as the decision met it. Returns the title's second line."""
+    config, backlog_mbit = drop.config, drop.backlog_mbit
+    usual_mbit = mean_offered_mbit(config) / config.num_users
+    sizes = np.minimum(_QUEUE_SIZE * backlog_mbit / usual_mbit, 40 * _QUEUE_SIZE)
+    late = drop.waited_s >= config.deadline_s / 2
+    for style, members in zip(_QUEUES.values(), (~late, late), strict=True):
+        x_m, y_m = drop.user_positions[members].T
+        axes.scatter(x_m, y_m, sizes[members], zorder=1.5, **style)
+    if outcome is None:
+        return ""
+    # Links that only stand by would hide those that work.
+    _draw_association(
+        axes, drop, replace(outcome, shares=outcome.shares * (backlog_mbit > 0)[:, None])
+    )
+    metrics = outcome.metrics
+    return (
+        f"\n{backlog_mbit.sum():,.0f} Mbit waiting, "
+        f"delay {1000 * metrics['delay_s']:.0f} ms, loss {metrics['loss']:.1%}"
+    )
+
+
 def _colour(tier: int) -> str:
     return _SITES[tier % len(_SITES)]["color"]
 
@@ -217,7 +249,7 @@ def _corners_m(blockers: Floats) -> Floats:
     return blockers[:, None, :2] + np.stack([turned_m.real, turned_m.imag], axis=-1)
 
 
-def _legend(config: Config, associated: bool, reported: bool) -> list[Any]:
+def _legend(config: Config, associated: bool, reported: bool, queued: bool) -> list[Any]:
     *states, waiting = _USERS
     # Users' names stay text: matplotlib reads $...$ as mathematics, and hides a label with _.
     names = [f"BS of {name}".replace("$", r"\$") for name in Physics.of(config).tier_names]
@@ -226,8 +258,10 @@ def _legend(config: Config, associated: bool, reported: bool) -> list[Any]:
         Line2D([], [], linestyle="", label=label, **style)
         for label, style in zip(labels, cycle(_SITES))
     ]
-    for label in states if associated else [waiting]:
+    for label in states if associated and not queued else [waiting]:
         handles.append(Line2D([], [], linestyle="", label=label, **_USERS[label]))
+    for label, style in _QUEUES.items() if queued else ():
+        handles.append(Patch(label=label, **style))
     if associated:
         handles.append(Patch(label="active beam", **_BEAM))
         impaired = config.blocker_fraction or config.rain_mm_h or Fading.applies(config)

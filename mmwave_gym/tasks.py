@@ -39,6 +39,7 @@ class Task:
         actions: the class of its action, in place of the continuous mode.
         family: the built-in id that it descends from. `policies`, `pictured`, `bounds`, `recipe`
             and `ppo` are None where the package that reads them has its own for this id.
+        reward: the name of its default reward.
     """
 
     env_id: str
@@ -56,6 +57,7 @@ class Task:
     parts: Sequence[Any] = ()
     actions: Any = None
     family: str = ""
+    reward: str = "objective"
 
     def make(self, **arguments: Any) -> Any:
         """An environment of this id, with none of Gymnasium's wrappers."""
@@ -83,8 +85,7 @@ class Task:
                 f"{self.env_id} takes no channel_map: its users move, and a map has paths only at "
                 "its points"
             )
-        unset = {n: value for n, value in self.defaults.items() if n not in config.model_fields_set}
-        return config.replace(**unset) if unset else config
+        return config._over(self.defaults)
 
     def slots(self, config: "Config") -> int:
         """The number of drops in an episode."""
@@ -108,4 +109,9 @@ class Task:
         if self.decision == "link":
             last = {name: value for name, value in steps[-1].items() if isinstance(value, float)}
             return last | {name: sum(step[name] for step in steps) for name in summed}
-        return {name: sum(step[name] for step in steps) / len(steps) for name in steps[0]}
+        means = {name: sum(step[name] for step in steps) / len(steps) for name in steps[0]}
+        if "delay_95_s" in means:  # a delay is of the data, and not of the slots
+            waited = sum(step["delay_s"] * step["delivered_mbit"] for step in steps) / len(steps)
+            means["delay_s"] = waited and waited / means["delivered_mbit"]
+            means |= {name: steps[-1][name] for name in ("delay_95_s", "loss")}
+        return means

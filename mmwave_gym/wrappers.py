@@ -7,6 +7,7 @@ import numpy as np
 from gymnasium.spaces import Box, Dict
 from gymnasium.spaces.utils import flatdim
 
+from mmwave_gym.parts.traffic import offered_mbps
 from mmwave_gym.physics import Physics
 from mmwave_gym.spaces import Observation
 from mmwave_gym.typing import Floats32
@@ -19,8 +20,9 @@ _RATE_SCALE_BIT_PER_HZ = 20.0  # likewise, what a user gets from all its links
 class ScaledObservation(gym.ObservationWrapper, gym.utils.RecordConstructorArgs):
     """Scale a Dict observation to [-1, 1] and flatten it, in key order, for plain MLPs.
 
-    Decibels are divided by 60, and `last_rate_mbps` by 20 times the bandwidth; both are clipped.
-    Every other array is divided by its largest bound.
+    Decibels are divided by 60, `last_rate_mbps` by 20 times the bandwidth, and `backlog_mbit` by
+    a deadline's load and one file, and all three are clipped. Every other array is divided by its
+    largest bound.
 
     Raises:
         ValueError: if the observation is not a Dict.
@@ -48,6 +50,11 @@ class ScaledObservation(gym.ObservationWrapper, gym.utils.RecordConstructorArgs)
         if "last_rate_mbps" in boxes:
             bandwidth_mhz = float(Physics.of(env.get_wrapper_attr("config")).bandwidth_mhz.max())
             self._scales["last_rate_mbps"] = _RATE_SCALE_BIT_PER_HZ * bandwidth_mhz
+        if "backlog_mbit" in boxes:
+            config = env.get_wrapper_attr("config")
+            files_mbit = config.file_mbit * (config.traffic == "files" and not config.demand_mbps)
+            usual_mbit = float(offered_mbps(config).max()) * config.deadline_s + files_mbit
+            self._scales["backlog_mbit"] = usual_mbit
         self.observation_space = Box(-1, 1, (flatdim(space),), np.float32)
 
     def observation(self, observation: Observation) -> Floats32:

@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 from hypothesis import strategies as st
 
-from mmwave_gym.registry import STATIC
+from mmwave_gym.registry import STATIC, TRAFFIC
 
 ROOT = Path(__file__).parent.parent
 SEEDS = st.integers(0, 10**6)
@@ -123,6 +123,44 @@ def tiered_networks(draw):
         interference=[True, True, False],
     )
     return network | at_bs() | of_carrier() | {"tiers": tiers}
+
+
+def traffic_settings():
+    """Small networks with queues, in which every kind of traffic meets every other feature."""
+    choices = {
+        "preset": ["handset", "two-tier"],
+        "num_users": [3, 25],
+        "traffic": ["files", "constant", "video"],
+        "offered_mbps": [20, 400, 3000],
+        "file_mbit": [4, 80],
+        "load_swing": [0, 0.9],
+        "deadline_s": [0.05, 0.3, 0.45],
+        "speed_m_s": [1.5, 100],
+        "max_connections": [None, 1],
+        "max_active_beams": [1, 8],
+        "frequency_reuse": [1, 7],
+        "rice_factor_db": [None, 9],
+        "pedestrian_density_m2": [0, 1],
+        "sweep_period_slots": [1, 3],
+        "user_count": ["poisson"],
+        "mean_stay_s": [None, 0.3],
+        "episode_slots": [4],
+    }
+    return st.fixed_dictionaries({name: st.sampled_from(c) for name, c in choices.items()})
+
+
+def steady_links(sites=1, **fields):
+    """Queues behind links of exactly 100 Mbps. The users share one beam of each BS."""
+    users = fields.get("num_users") or len(fields["demand_mbps"][0])
+    steady = {"los_model": "always", "speed_m_s": 0, "new_link_cost": 0, "interference": False}
+    return make(
+        TRAFFIC,
+        bs_positions=[(0, 0), (60, 0)][:sites],
+        area_m=(60, 60),
+        torus=False,
+        user_positions=[(30, 0)] * users,
+        **steady | {"bandwidth_mhz": 100, "overhead": 0, "max_efficiency": 1} | fields,
+    )
 
 
 def tiny(seed, **fields):

@@ -14,9 +14,9 @@ from mmwave_baselines.bounds.solvers import Options
 from mmwave_baselines.episodes import play_episode
 from mmwave_bench import benchmark
 from mmwave_gym import MmWaveUABlockageEnv, Scope, register_task
-from mmwave_gym.envs.access import features_of
+from mmwave_gym.envs.access import features_of, task_of
 from mmwave_gym.features import FEATURES
-from mmwave_gym.registry import BLOCKAGE, MOBILITY, STATIC
+from mmwave_gym.registry import BLOCKAGE, MOBILITY, STATIC, TRAFFIC
 
 pytestmark = pytest.mark.usefixtures("forget_additions")
 
@@ -30,6 +30,7 @@ POSED = {
     "handover": (MOBILITY, {}),
     "blockage": (BLOCKAGE, {}),
     "fading": (BLOCKAGE, {"rice_factor_db": 3}),
+    "traffic": (TRAFFIC, {"pedestrian_density_m2": 0.2, "offered_mbps": 900}),
     "own channel": (BLOCKAGE, {"channel_model": "free-space"}),
     "own movement": (BLOCKAGE, {"mobility_model": "roads"}),
     "own parts": ("Parts-v0", {}),
@@ -70,8 +71,8 @@ def test_each_stays_right_or_refuses_by_name(feature):
 
     rewards, bounds = {}, {}
     for kind, name, scope in statements:
-        if name == "pretrained-blockage" and "blockage" not in features_of(env):
-            continue  # it reads the reports
+        if (name == "pretrained-blockage" and task_of(env).family != BLOCKAGE) or name == "timely":
+            continue  # each is for one task, and has its own tests
         if scope.verdict(feature) == "refuses":
             with pytest.raises(ValueError, match=f"does not model {re.escape(feature)}"):
                 attempt(kind, name)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmwave_gym.envs.access import actions_of, config_of, features_of
-from mmwave_gym.features import Scope
+from mmwave_gym.features import Scope, shows
 from mmwave_gym.kernels.drops import DB_RANGE
 from mmwave_gym.model.actions import SingleActions
 from mmwave_gym.spaces import Observation, as_batch, check_observation
@@ -19,7 +19,15 @@ CLASSES: tuple[Information, ...] = get_args(Information)
 # Of a policy that asks `Physics` for its rates and limits.
 PLANS_ON_RATES = Scope(models=("rate cap", "tiers"))
 
-_SEE_ALL = ("__call__", "predict", "weights", "_encode", "_requests", "_grants")
+_SEE_ALL = (
+    "__call__",
+    "predict",
+    "weights",
+    "_encode",
+    "_requests",
+    "_grants",
+    "_weights_for_waiting",
+)
 
 
 def start_episode(policy: Any, seed: int) -> None:
@@ -120,8 +128,21 @@ class Policy(Predictor):
         check_observation(observation, self.config, batched)
         arrays = {key: np.asarray(values) for key, values in observation.items()}
         batch = arrays if batched else as_batch(arrays)
-        actions = self._encode(self.weights(batch), batch)
+        actions = self._encode(self._weights_for_waiting(batch), batch)
         return actions if batched else actions[0]
+
+    def _weights_for_waiting(self, observations: Observation) -> NDArray[Any]:
+        """Our rules that know no queues take a user with nothing to send for an absent one."""
+        unaware = is_ours(type(self)) and "traffic" not in self.scope.models
+        if not (unaware and shows(observations, "traffic")):
+            return self.weights(observations)
+        waiting = observations["backlog_mbit"] > 0
+        seen = {key: observations[key] * waiting for key in ("present", "min_rate_mbps")}
+        on_links = waiting.reshape(*observations["sinr_db"].shape[:-1], 1)
+        seen["action_mask"] = observations["action_mask"] * on_links
+        for key in ("sinr_db", "snr_db"):
+            seen[key] = np.where(on_links, observations[key], np.float32(DB_RANGE[0]))
+        return self.weights(observations | seen) * on_links
 
     def _encode(self, weights: NDArray[Any], observations: Observation) -> NDArray[Any]:
         if isinstance(self._actions, SingleActions):

@@ -19,6 +19,7 @@ from mmwave_baselines.policies.heuristics import (
     SinrOne,
 )
 from mmwave_baselines.policies.local_linear import LocalLinear
+from mmwave_baselines.policies.max_weight import MaxWeight
 from mmwave_baselines.policies.multiagent import AgentPolicy
 from mmwave_baselines.policies.one_round import OneRound
 from mmwave_baselines.policies.optimal import LpRound, Optimal
@@ -31,7 +32,7 @@ from mmwave_baselines.policy import Predictor
 from mmwave_gym.config import Config
 from mmwave_gym.envs.access import features_of, task_of
 from mmwave_gym.features import Scope
-from mmwave_gym.registry import BLOCKAGE, MOBILITY, SEQUENTIAL, STATIC
+from mmwave_gym.registry import BLOCKAGE, MOBILITY, SEQUENTIAL, STATIC, TRAFFIC
 from mmwave_gym.support.errors import unknown_name
 from mmwave_gym.tasks import Task
 
@@ -67,6 +68,7 @@ _CENTRAL: Table = _LOCAL | {
     "standby": Standby,
     "a3": EventA3,
     "belief": Belief,
+    "max-weight": MaxWeight,
     "mohho": Mohho,
 }
 _SEQUENTIAL: Table = {
@@ -87,6 +89,7 @@ _USUAL = {
         (*_HEURISTICS, "request-all", "a3", "greedy", "lp-round", "belief"),
         ("beam-align", "belief"),
     ),
+    TRAFFIC: ((*_HEURISTICS, "request-all", "greedy", "max-weight"), ("beam-align", "max-weight")),
 }
 
 

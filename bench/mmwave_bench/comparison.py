@@ -88,7 +88,7 @@ def benchmark(
     policies: Any = None,
     *,
     env_id: str = STATIC,
-    reward: str = "objective",
+    reward: str | None = None,
     config: Config | None = None,
     sweep: Mapping[str, Iterable[Any]] | None = None,
     suite: str | None = None,
@@ -117,7 +117,7 @@ def benchmark(
         policies: a list, or a mapping from labels. Each is text as for `--policy`, a function of
             the observation, an object with `predict`, or a class that takes the environment.
         env_id: the environment.
-        reward: the name of its reward. `optimal` and `lp-round` then aim at that one.
+        reward: the name of a reward, by default its own. `optimal` and `lp-round` aim at that one.
         config: the network; `fields` override it, or the preset.
         sweep: fields with lists of values. Every combination is a scenario.
         suite: "standard-v1" or "challenge-v1": fixed scenarios and seeds.

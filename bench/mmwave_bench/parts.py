@@ -13,7 +13,7 @@ from mmwave_gym.config import Config
 _OWN_CLASS = "to use less, subclass LocalPolicy or OneRoundPolicy, and do not override weights"
 
 
-class Part(NamedTuple):
+class Lineup(NamedTuple):
     """One scenario of a plan."""
 
     config: Config
@@ -23,7 +23,7 @@ class Part(NamedTuple):
     faults: Mapping[str, str] = {}  # why some of those are central after all
 
 
-def entered(name: str, part: Part, contenders: list[Contender], audit: Audit) -> Part:
+def entered(name: str, part: Lineup, contenders: list[Contender], audit: Audit) -> Lineup:
     """`part` with the class of each contender that plays it, and why the others do not."""
     terms, information, left_out, faults = part.terms, {}, {}, {}
     for contender in contenders:
@@ -48,12 +48,12 @@ def entered(name: str, part: Part, contenders: list[Contender], audit: Audit) ->
             hint = f" ({_OWN_CLASS})" * (used == "central" and contender.is_users_code)
             reason = f"it is {used}, which is more than {terms.information}{hint}"
             left_out[contender.label] = reason
-    return Part(
+    return Lineup(
         part.config, terms._replace(left_out=left_out), part.references, information, faults
     )
 
 
-def check_all_play(contenders: list[Contender], parts: Mapping[str, Part]) -> None:
+def check_all_play(contenders: list[Contender], parts: Mapping[str, Lineup]) -> None:
     for label in (contender.label for contender in contenders):
         if not any(label in part.information for part in parts.values()):
             reasons = dict.fromkeys(part.terms.left_out[label] for part in parts.values())

@@ -14,7 +14,7 @@ from mmwave_bench.audit import auditing
 from mmwave_bench.contenders.naming import Contender, contenders_of
 from mmwave_bench.execution.playing import users_code
 from mmwave_bench.execution.references import References
-from mmwave_bench.parts import Part, check_all_play, entered
+from mmwave_bench.parts import Lineup, check_all_play, entered
 from mmwave_bench.scenarios import spoilt_streets, swept
 from mmwave_bench.suites import Scenario, Suite, find_suite
 from mmwave_bench.terms import Terms, absences, is_guarded, terms_of
@@ -50,7 +50,7 @@ class Plan:
     bounds: bool
     solver_options: Options
     contenders: list[Contender]
-    parts: dict[str, Part]
+    parts: dict[str, Lineup]
     decision_limit_s: float | None
     guarded: bool
     sample_rewards: dict[str, dict[str, float]]
@@ -130,7 +130,7 @@ def make_plan(
     policies: Any,
     *,
     env_id: str,
-    reward: str,
+    reward: str | None,
     config: Config | None,
     fields: Mapping[str, Any],
     sweep: Mapping[str, Iterable[Any]],
@@ -146,6 +146,7 @@ def make_plan(
 ) -> Plan:
     """Check everything that can be checked before the first drop."""
     task = TASKS.find(env_id)
+    reward = task.reward if reward is None else reward
     _check_arguments(reward, drops, seed, decision_limit_s)
     options = registry.solver_options(solver_options)
     begun = out and (out / MANIFEST).exists() and read_manifest(out, "benchmark")["run"]
@@ -154,7 +155,7 @@ def make_plan(
         if scenarios is not None:
             raise ValueError("scenarios are chosen from a suite: name the suite too")
         testing = seed is None or seed >= TEST_SEED or not guarded
-        networks = swept(config, fields, sweep, testing)
+        networks = swept(config, fields, sweep, task.defaults, testing)
         configs = {name: task.configure(c) for name, c in networks.items()}
         cautions += (
             spoilt_streets(configs.values()) if seed is not None and seed < TEST_SEED else []
@@ -186,7 +187,7 @@ def make_plan(
             {},
         )
         references = _references(network, terms, options) if bounds else References([])
-        parts[name] = Part(network, terms, references, {})
+        parts[name] = Lineup(network, terms, references, {})
     limit_s = decision_limit_s and float(decision_limit_s)
     with users_code(), auditing(whole, limit_s) as audit:
         named = whole.policies if policies is None else policies

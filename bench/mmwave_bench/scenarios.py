@@ -14,6 +14,7 @@ def swept(
     config: Config | None,
     fields: Mapping[str, Any],
     sweep: Mapping[str, Iterable[Any]],
+    defaults: Mapping[str, Any],
     testing: bool,
 ) -> dict[str, Config]:
     """A named configuration for each combination of the `sweep`'s values.
@@ -32,7 +33,7 @@ def swept(
     scenarios = {}
     for combination in itertools.product(*choices):
         point = dict(zip(sweep, combination, strict=True))
-        built = _with_points(make_config(config, overridden(fields, point)), testing)
+        built = _with_points(make_config(config, overridden(fields, point), defaults), testing)
         label = ", ".join(f"{name}={value}" for name, value in point.items()) or _label(built)
         if label in scenarios:
             raise ValueError(f"the sweep has {label} twice")

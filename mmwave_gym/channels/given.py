@@ -45,6 +45,8 @@ _NOTHING = Given()
 
 def read_options(config: Config, options: Mapping[str, Any] | None) -> Given:
     """Check the `options` of a reset, and merge them with the configuration's fixed users."""
+    if not options and config.user_positions is None:
+        return _NOTHING
     options = options or {}
     for name in options:
         if name not in _OPTIONS:
@@ -123,6 +125,8 @@ def checked_angles_deg(
 
 def _numbers(name: str, values: Any) -> Floats:
     try:
+        if isinstance(values, np.ma.MaskedArray):  # what lies under a mask is no value
+            values = values.astype(np.float64).filled(np.nan)
         return np.array(np.asarray(values), np.float64, order="C")
     except (TypeError, ValueError):
         raise ValueError(f"{name} must be a rectangular array of numbers") from None

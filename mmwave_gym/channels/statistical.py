@@ -30,6 +30,7 @@ class Statistical(Source):
                 place_drops(radio.area, drops, rows, keys)
             ground = keys if given.ground_keys is None else given.ground_keys
             mark_blockers(radio, drops, rows, ground)
+            place = False
         fields = None if given.state is None else _fields(given.state)
         generate_drops(radio, drops, rows, keys, place, given.observe, given.supplied(), fields)
 

@@ -87,12 +87,14 @@ class RadioEnv(FixedNetwork, gym.Env[ObsType, ActType]):
         _refuse_misplaced(fields := dict(fields))
         if "task" in fields:  # from `register_task`, by way of the EnvSpec
             self._task_id = TASKS.find(fields.pop("task")).env_id
-        self._config = self._task.configure(make_config(config, fields))
+        self._config = self._task.configure(make_config(config, fields, self._task.defaults))
         self.reward = reward
         self.reward_of = reward_function(reward)
         self.render_mode = render_mode
         self.outcome: Outcome | None = None
         self._adopt(self._new_episodes())
+        if reward == "timely" and "traffic" not in self._episodes.assembly.features:
+            raise ValueError("reward='timely' needs queues: use MmWaveUATraffic-v0")
         self._drawn = False
         self._viewer: Viewer | None = None
 

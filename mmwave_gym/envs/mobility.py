@@ -34,6 +34,6 @@ class MmWaveUAMobilityEnv(MmWaveUAEnv):
 
     def _observe_after(self, previous: Outcome | None) -> Observation:
         observation = self.observe_after(previous)
-        # A subclass's `observe_after` may set its own costs.
-        self._episodes.state["airtime"][0] = observation["airtime"]
+        if type(self).observe_after is not MmWaveUAEnv.observe_after:  # it may set its own costs
+            self._episodes.state["airtime"][0] = observation["airtime"]
         return observation

@@ -73,6 +73,10 @@ class MmWaveUAParallelEnv(ParallelEnv):
                 names, rates_mbps.tolist(), satisfaction.tolist(), strict=True
             )
         }
+        for key, values in outcome.state.items():
+            if values.shape == (len(names),):
+                for name, value in zip(names, values.tolist(), strict=True):
+                    infos[name][key] = value
         if terminated or truncated:
             self.agents = []
         return (

@@ -5,6 +5,7 @@ from typing import Any
 from mmwave_gym.envs.blockage import MmWaveUABlockageEnv
 from mmwave_gym.envs.mobility import MmWaveUAMobilityEnv
 from mmwave_gym.envs.static import MmWaveUAEnv
+from mmwave_gym.envs.traffic import MmWaveUATrafficEnv
 from mmwave_gym.envs.vector import MmWaveUAVectorEnv
 
 _SYNC = 'pass vectorization_mode="sync" to gym.make_vec'
@@ -49,3 +50,9 @@ class MmWaveUABlockageVectorEnv(MmWaveUAMobilityVectorEnv):
     """The same for MmWaveUABlockage-v0."""
 
     _single_class = MmWaveUABlockageEnv
+
+
+class MmWaveUATrafficVectorEnv(MmWaveUAMobilityVectorEnv):
+    """The same for MmWaveUATraffic-v0."""
+
+    _single_class = MmWaveUATrafficEnv

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike, NDArray
 from mmwave_gym.config import Config
 from mmwave_gym.envs.base import RadioEnv
 from mmwave_gym.model.actions import actions_for
-from mmwave_gym.model.controls import with_axis
 from mmwave_gym.model.rewards import Reward
 from mmwave_gym.spaces import Observation, observation_space
 
@@ -84,12 +83,12 @@ class MmWaveUAEnv(RadioEnv[Observation, ArrayLike]):
             gymnasium.error.ResetNeeded: before the first reset.
         """
         episodes, moved = self._current, self._slotted
-        self.outcome = outcome = episodes.step(with_axis(self.actions.to_controls(action)))[0]
+        self.outcome = outcome = episodes.step(self.actions._for_one(action))[0]
         if moved:
             self._snapshot = None
         reward, observation = float(self.reward_of(outcome)), self._observe_after(outcome)
         self._render_if_human()
-        over = moved and int(episodes.state["slot"][0]) >= self._config.episode_slots
+        over = moved and episodes.state["slot"].item() >= self._config.episode_slots
         return observation, reward, not moved, over, outcome.metrics
 
     def score_actions(self, actions: ArrayLike) -> tuple[NDArray[np.float64], dict[str, Any]]:

@@ -23,6 +23,7 @@ from mmwave_gym.model.batch import ALL
 from mmwave_gym.model.controls import Controls
 from mmwave_gym.model.outcome import Outcome
 from mmwave_gym.model.rewards import Reward, reads_parts
+from mmwave_gym.registry import STATIC, TASKS, inherited_task
 from mmwave_gym.released import upgrade_batch
 from mmwave_gym.seeds import next_key
 from mmwave_gym.spaces import Observation, each_drop
@@ -80,7 +81,8 @@ class MmWaveUAVectorEnv(FixedNetwork, VectorEnv):
         num_envs, threads = int(num_envs), int(threads)
         check_limit(num_envs, MAX_ENVS, "num_envs is {}", "use smaller batches")
         fields = {name: value for name, value in arguments.items() if name in Config.model_fields}
-        users, sites = make_config(arguments.get("config"), fields).shape
+        task = inherited_task(self._single_class) or TASKS.find(STATIC)
+        users, sites = make_config(arguments.get("config"), fields, task.defaults).shape
         check_limit(num_envs * users * sites, MAX_BATCH_LINKS, "this batch has {} links", _LOWER)
         if self._single_class._slotted:
             check_limit(num_envs * sites, MAX_BATCH_BS, "this batch has {} BSs", _LOWER)

@@ -13,7 +13,7 @@ from mmwave_gym.kernels.jit import hot_kernel, inline
 
 # Independent streams of one drop. The numbers are part of what a seed means: never change them.
 USER_COUNT, USER_POSITION, CLUSTER, FADING, BLOCKER, FIELD, MOTION = range(7)
-PEDESTRIAN, REPORT, MAP_POINT, PART, TIER, FAST_FADING = range(7, 13)
+PEDESTRIAN, REPORT, MAP_POINT, PART, TIER, FAST_FADING, TRAFFIC = range(7, 14)
 
 
 @inline

@@ -11,7 +11,7 @@ from mmwave_gym.kernels.drops import DropArrays
 from mmwave_gym.kernels.elementary import from_db
 from mmwave_gym.kernels.fields import WORK, Fields, fading_at
 from mmwave_gym.kernels.intrinsics import LANES, borrowed, flat, use_wide_vectors
-from mmwave_gym.kernels.jit import hot_kernel, inline, kernel, stage
+from mmwave_gym.kernels.jit import hot_kernel, inline, stage
 from mmwave_gym.kernels.path_loss import (
     add_rain,
     draw_fading,
@@ -52,7 +52,7 @@ class Supplied(NamedTuple):
     arrival_deg: Floats = ABSENT  # likewise; both or neither
 
 
-@kernel
+@hot_kernel
 def place_drops(
     area: Area, drops: DropArrays, rows: NDArray[np.int64], keys: NDArray[np.uint64]
 ) -> None:

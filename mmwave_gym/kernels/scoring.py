@@ -39,6 +39,7 @@ def score_actions(
     weights: Floats32,
     airtime: Floats32,
     power: Floats32,
+    sending: Floats32,
     shares: Floats32,
     link_rate_mbps: Floats32,
     user_rate_mbps: Floats,
@@ -46,9 +47,9 @@ def score_actions(
 ) -> None:
     """Admit and score action `n` on the drop `rows[n]`.
 
-    `weights` is (actions, users, BSs). `airtime` and `power` scale each link's useful time and
-    transmit power; they have the shape of `weights`, or are empty for all ones. The last four
-    arrays take the results; `metrics` may have further columns, which stay as they are.
+    `weights` is (actions, users, BSs). The next three are the other `Controls`: of its shape,
+    or empty for all ones. The last four arrays take the results; `metrics` may have further
+    columns, which stay as they are.
     """
     radio, drops, weights, airtime, power = borrowed((radio, drops, weights, airtime, power))
     shares, link_rate_mbps, user_rate_mbps = borrowed((shares, link_rate_mbps, user_rate_mbps))
@@ -72,6 +73,8 @@ def score_actions(
             shares[action],
             beam_level,
         )
+        if sending.size:
+            _silence_idle_beams(state, drops.bs_beam[row], borrowed(sending)[action], beam_level)
         rates_mbps = link_rate_mbps[action], user_rate_mbps[action], load_mbps
         count = _receive(radio, drops, row, state, own_power, beam_level, *scratch)
         carrying, nats = scratch[0][:count], scratch[1]
@@ -139,6 +142,22 @@ def _share_time(
         beam_level[bs, beam] += mean_power
         radiated += mean_power * rules.stations[bs].relative_power
     return radiated
+
+
+@stage
+def _silence_idle_beams(
+    state: Association, bs_beam: Ints, sending: Floats32, beam_level: Floats
+) -> None:
+    """Set the level of each beam to 0 if none of its links is sending."""
+    # A beam that is sending is marked by its sign, which the last loop takes away.
+    for index in range(state.size[0]):
+        user, bs = state.links[index, 0], state.links[index, 1]
+        beam = np.uint32(bs_beam[user, bs])
+        level = beam_level[bs, beam]
+        beam_level[bs, beam] = -abs(level) if sending[user, bs] > 0 else level
+    levels = flat(beam_level)
+    for index in range(len(levels)):
+        levels[index] = max(-levels[index], 0.0)
 
 
 @stage

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from mmwave_gym.config import Config
 from mmwave_gym.kernels.scoring import all_finite
-from mmwave_gym.model.controls import Controls, checked_controls
+from mmwave_gym.model.controls import Controls, checked_controls, with_axis
 from mmwave_gym.support.errors import unknown_name
 from mmwave_gym.typing import Flags, Floats32
 
@@ -73,6 +73,10 @@ class Actions(ABC):
         shape = array.shape[: array.ndim - len(self.shape)] + self.links
         return checked_controls(f"{type(self).__name__}.decode", self.decode(array), shape)
 
+    def _for_one(self, action: ArrayLike) -> Controls:
+        """One environment's action, as the controls of a batch of one."""
+        return with_axis(self.to_controls(action))
+
     def _checked(self, action: ArrayLike, stack: tuple[int, ...] | None) -> NDArray[Any]:
         array = as_numbers("action", action)
         if stack is None:
@@ -103,11 +107,14 @@ class WeightActions(Actions):
     def to_controls(self, action: ArrayLike, stack: tuple[int, ...] | None = ()) -> Controls:
         return Controls(self.to_weights(action, stack))
 
+    def _for_one(self, action: ArrayLike) -> Controls:
+        return Controls(self.to_weights(action)[None])
+
 
 class ContinuousActions(WeightActions):
     meaning = "a weight for each user and BS"
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, ...]:
         return self.links
 
@@ -137,7 +144,7 @@ class BinaryActions(WeightActions):
     equal_shares = True
     meaning = "a 0 or 1 for each link, flat, user by user"
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, ...]:
         return (self.links[0] * self.links[1],)
 
@@ -159,7 +166,7 @@ class SingleActions(WeightActions):
     equal_shares = True
     meaning = "for each user, 0 for no link or 1 + the BS"
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, ...]:
         return self.links[:1]
 

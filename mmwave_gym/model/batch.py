@@ -1,7 +1,7 @@
 """A batch of drops: their arrays, and the one route from Python into the scoring kernel."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from operator import attrgetter
 from typing import Any
@@ -24,6 +24,7 @@ from mmwave_gym.typing import Floats32, State
 
 ALL = slice(None)
 
+_PICKLED = ("config", "threads", "arrays", "keys", "reported")
 _NO_FACTOR = np.empty((0, 0, 0), np.float32)
 _SCORING_SPEED = 3  # links scored in the time that it takes to draw one
 
@@ -57,11 +58,14 @@ class DropBatch:
         copy[...] = array
         return copy
 
-    def observe_one(self) -> Observation:
-        """A fresh copy of what policies see of the first drop."""
-        arrays = _observed(self.arrays)
+    def observe_one(self, more: Sequence[tuple[str, NDArray[Any]]] = ()) -> Observation:
+        """A fresh copy of what policies see of the first drop, and of `more`."""
         copy = np.ndarray.copy if self.empty is np.empty else self.copied
-        return {key: copy(array[0]) for key, array in zip(OBSERVED, arrays, strict=False)}
+        return {key: copy(values) for key, values in (*self._first, *more)}
+
+    @cached_property
+    def _first(self) -> list[tuple[str, NDArray[Any]]]:
+        return [(key, values[0]) for key, values in self.observed().items()]
 
     def observed(self) -> Observation:
         """What policies see of all drops, not copied."""
@@ -74,6 +78,7 @@ class DropBatch:
         """The observations without a copy. Every drop must then be drawn anew."""
         observations = self.observed()
         self.arrays = self.arrays._replace(**self.blank_like(observations))
+        self.__dict__.pop("_first", None)
         return observations
 
     def extract(self, row: int) -> "DropBatch":
@@ -121,7 +126,7 @@ class DropBatch:
         A thread that has scored some of the actions calls `then` with them and their outcome. That
         is to fill in `more`: the metrics after METRICS, and arrays like those of the state.
         """
-        weights, airtime, power = controls
+        weights, airtime, power, sending = controls
         (actions, users, _), (names, state), rows = weights.shape, more, self.rows
         if actions != len(rows):
             rows = rows.repeat(actions // len(rows))
@@ -134,7 +139,11 @@ class DropBatch:
         state = state and {k: np.empty((actions, *v.shape), v.dtype) for k, v in state.items()}
         present = self.arrays.present.copy() if rows is self.rows else self.arrays.present[rows]
         outcome = Outcome(self.config, present, *results, names, power, state)
-        factors = _NO_FACTOR if airtime is None else airtime, _NO_FACTOR if power is None else power
+        factors = (
+            _NO_FACTOR if airtime is None else airtime,
+            _NO_FACTOR if power is None else power,
+            _NO_FACTOR if sending is None else sending,
+        )
         if actions == 1:
             score_actions(self.radio, self.arrays, rows, weights, *factors, *results)
             if then:
@@ -151,7 +160,7 @@ class DropBatch:
         return outcome
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in self.__dict__.items() if name != "radio"}
+        return {name: value for name, value in self.__dict__.items() if name in _PICKLED}
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
         DropBatch.__init__(self, stored["config"], len(stored["keys"]), stored["threads"])

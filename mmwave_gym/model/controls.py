@@ -11,27 +11,24 @@ from mmwave_gym.typing import Floats32
 class Controls(NamedTuple):
     """All that a decision sets. Each array is (..., users, BSs), or broadcasts to that.
 
-    The two factors can only lower what a link carries, so the bounds hold whatever they are.
+    None of it can take a link beyond its rate without interference, so the bounds still hold.
 
     Attributes:
         weights: above 0 requests a link, and sets its part of its beam's time.
         airtime: the part of a link's time share that carries data, from 0 to 1. None is 1.
         power: a link's transmit power over `beam_power_dbm`, from 0 to 1. None is 1.
+        sending: 0 where a link has nothing to send. A beam with only such links does not interfere.
     """
 
     weights: NDArray[Any]
     airtime: NDArray[Any] | None = None
     power: NDArray[Any] | None = None
+    sending: NDArray[Any] | None = None
 
 
 def with_axis(controls: Controls) -> Controls:
     """One environment's controls, as those of a batch of one."""
-    weights, airtime, power = controls
-    return Controls(
-        weights[None],
-        airtime if airtime is None else airtime[None],
-        power if power is None else power[None],
-    )
+    return Controls._make(None if values is None else values[None] for values in controls)
 
 
 def flattened(controls: Controls) -> Controls:
@@ -42,7 +39,7 @@ def flattened(controls: Controls) -> Controls:
 
 def followed_by(first: Controls, second: Controls) -> Controls:
     """The second's weights, with the factors of both."""
-    if first.airtime is None and first.power is None:
+    if first.airtime is None and first.power is None and first.sending is None:
         return second
     factors = zip(first[1:], second[1:], strict=True)
     return Controls(

@@ -37,17 +37,23 @@ def energy_efficiency(outcome: Outcome) -> Any:
     return outcome.metrics["energy_efficiency_mbit_per_j"] / 1e6
 
 
-BUILT_IN = {
+def timely(outcome: Outcome) -> Any:
+    """The worth of the data delivered, over the mean that is offered in a slot."""
+    return outcome._metrics[..., outcome._names.index("timely")][()]
+
+
+OF_RATES = {
     function.__name__: function
     for function in (objective, sum_rate, satisfaction, proportional_fairness, energy_efficiency)
 }
-REWARDS = Catalog("reward", BUILT_IN)
+REWARDS = Catalog("reward", OF_RATES | {"timely": timely})
 UNITS = {
     "objective": "Gbps per user",
     "sum_rate": "total rate in Gbps per user",
     "satisfaction": "mean satisfaction",
     "proportional_fairness": "ln(1 + Mbps) per user",
     "energy_efficiency": "Gbit per mJ",
+    "timely": "worth delivered, over the offered load",
 }
 
 
@@ -64,7 +70,7 @@ def register_reward(name: str, function: Callable[[Outcome], float]) -> None:
         >>> register_reward("calm", lambda outcome: -outcome.metrics["new_links"])
         >>> env = gym.make("MmWaveUAMobility-v0", preset="small", reward="calm")
         >>> env.step(env.reset(seed=0)[0]["action_mask"])[1]
-        -19.0
+        -18.0
     """
     if not callable(function):
         raise ValueError(f"expected a function from an Outcome to a float, got {function!r:.60}")
@@ -78,7 +84,7 @@ def reward_function(reward: Reward) -> Callable[[Outcome], Any]:
 
 def reads_parts(reward_of: Callable[[Outcome], Any]) -> bool:
     """Whether a reward may need more of an outcome than scoring gives."""
-    return reward_of not in BUILT_IN.values()
+    return reward_of not in OF_RATES.values()
 
 
 def _each_action(reward: Callable[[Outcome], float], outcome: Outcome) -> Any:

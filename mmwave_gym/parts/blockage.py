@@ -98,3 +98,12 @@ class Blockage(BoundPart):
         observation["last_rate_mbps"][:] = (
             np.minimum(earned_mbps, self._watch.top_rate_mbps) * stayed
         )
+
+
+class BlockageIfSet(Blockage):
+    """For a task that shows the true channel, until a field asks for people or for reports."""
+
+    @classmethod
+    def applies(cls, config: Config) -> bool:
+        late = config.sweep_period_slots > 1
+        return late or config.pedestrian_density_m2 > 0 or config.measurement_error_db > 0

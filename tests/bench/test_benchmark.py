@@ -18,7 +18,7 @@ from mmwave_bench import benchmark
 from mmwave_bench.bootstrap import Bootstrap
 from mmwave_bench.suites import SUITES
 from mmwave_gym import Config, ScaledObservation
-from mmwave_gym.model.rewards import REWARDS
+from mmwave_gym.model.rewards import OF_RATES
 from mmwave_gym.registry import ENV_IDS
 from mmwave_gym.seeds import TEST_SEED
 
@@ -251,7 +251,7 @@ def test_the_cache_key_covers_the_reward_and_all_our_source(tmp_path):
     assert float(python("-c", code)) > 1.9 * bounds[1]
 
 
-@pytest.mark.parametrize("reward", REWARDS)
+@pytest.mark.parametrize("reward", OF_RATES)
 def test_any_reward(cli, reward):
     flags = ["--reward", reward, "--policy=greedy", "--policy=optimal", "--seed=0", "--out=out"]
     result = cli(

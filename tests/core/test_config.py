@@ -6,6 +6,7 @@ import pytest
 
 from helpers import ROOT, make
 from mmwave_gym import Config
+from mmwave_gym.presets import PRESETS
 
 
 def test_presets():
@@ -71,7 +72,9 @@ def test_bad_fields_are_named(fields, message):
 def test_every_field_is_documented():
     page = (ROOT / "docs/configuration.md").read_text(encoding="utf-8")
     page += (ROOT / "docs/blockage.md").read_text("utf-8").partition("## People")[0]
-    assert set(re.findall(r"^\| `(\w+)` \|", page, re.MULTILINE)) == set(Config.model_fields)
+    page += (ROOT / "docs/traffic.md").read_text("utf-8").partition("## Arrivals")[0]
+    listed = set(re.findall(r"^\| `([\w-]+)` \|", page, re.MULTILINE))
+    assert listed == {*Config.model_fields, *PRESETS}
 
 
 def test_nothing_gets_around_the_checks():

@@ -21,6 +21,7 @@ from mmwave_agents import Recipe, UserVecEnv, load_agent
 from mmwave_baselines import upper_bound
 from mmwave_bench import load_results, read_config, summarize
 from mmwave_gym import ChannelMap, Config
+from mmwave_gym.registry import TASKS
 from releases import hashes, pin
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/interface.json"))
@@ -57,6 +58,12 @@ def accepts_old_calls(old, new):
 def test_names_parameters_and_flags_remain():
     now, then = pin.interface(), read("interface.json")
     assert then.keys() - now.keys() == set()
+    # None now stands for a task's own reward, which is still "objective" in every released id.
+    assert {TASKS.find(env_id).reward for env_id in hashes.ENV_IDS} == {"objective"}
+    for parameter in now["mmwave_bench.benchmark"]:
+        parameter[2] = "'objective'" if parameter[::2] == ["reward", "None"] else parameter[2]
+    assert now["mmwave-gym benchmark --reward"] == "None"
+    now["mmwave-gym benchmark --reward"] = "objective"
     for name, old in then.items():
         if isinstance(old, list):
             assert accepts_old_calls(old, now[name]), name

@@ -35,7 +35,7 @@ _PPO: dict[str, Mapping[str, Any]] = {
 
 
 def recipe_defaults(task: Task) -> dict[str, Any]:
-    return dict(_RECIPES[task.family] if task.recipe is None else task.recipe)
+    return dict(_RECIPES.get(task.family, {}) if task.recipe is None else task.recipe)
 
 
 def ppo_settings(task: Task) -> dict[str, Any]:

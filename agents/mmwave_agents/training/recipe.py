@@ -13,7 +13,7 @@ from mmwave_agents.training.defaults import recipe_defaults
 from mmwave_baselines.policy import Information
 from mmwave_gym.config import Config
 from mmwave_gym.features import network_features
-from mmwave_gym.registry import STATIC, TASKS
+from mmwave_gym.registry import STATIC, TASKS, TRAFFIC
 from mmwave_gym.seeds import VALIDATION_SEED
 from mmwave_gym.support.errors import unknown_name
 from mmwave_gym.support.settings import Count, Settings, explain, plain
@@ -73,6 +73,11 @@ class Recipe(Settings):
         for name in fields:
             if name not in Recipe.model_fields:
                 raise unknown_name("recipe field", name, Recipe.model_fields)
+        if task.family == TRAFFIC:
+            raise ValueError(
+                f"our networks do not model traffic, so they cannot train on {task.env_id}: use a "
+                "stock learner, as docs/traffic.md shows"
+            )
         if fields.get("information", "central") != "central":
             fields = {"method": "gradient"} | fields
         defaults = recipe_defaults(task)

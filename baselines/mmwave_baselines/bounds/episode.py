@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -15,11 +16,13 @@ from mmwave_baselines.bounds.first_order import descend
 from mmwave_baselines.bounds.formulation import ROUNDING, true_problem
 from mmwave_baselines.bounds.milp import Milp
 from mmwave_baselines.bounds.slots import Slots
-from mmwave_baselines.bounds.solvers import DEFAULT_GAP, DEFAULT_TIME_LIMIT_S, Options
+from mmwave_baselines.bounds.solvers import DEFAULT_GAP, DEFAULT_TIME_LIMIT_S, SOLVERS, Options
+from mmwave_baselines.bounds.timely import QueuedSlots
 from mmwave_baselines.bounds.utility import Tangents, linear_utility
 from mmwave_gym.envs.access import episodes_of, features_of
 from mmwave_gym.envs.blockage import MmWaveUABlockageEnv
 from mmwave_gym.envs.mobility import MmWaveUAMobilityEnv
+from mmwave_gym.envs.traffic import MmWaveUATrafficEnv
 from mmwave_gym.episodes import Episodes
 from mmwave_gym.features import Scope
 from mmwave_gym.model.controls import Controls
@@ -27,10 +30,12 @@ from mmwave_gym.model.drop import Drop
 from mmwave_gym.parts.base import BoundPart
 from mmwave_gym.parts.blockage import admissible
 from mmwave_gym.spaces import Observation
-from mmwave_gym.typing import Floats
+from mmwave_gym.typing import Floats, State
 
 # An episode with more variables is cut into stretches, which keeps the memory under 1 GB.
 _MAX_COLUMNS = 1_000_000
+_OURS = (MmWaveUAMobilityEnv, MmWaveUABlockageEnv, MmWaveUATrafficEnv)
+TIMELY = "timely"
 
 
 def episode_bound(
@@ -60,20 +65,24 @@ def episode_bound(
     options = Options(**checked(Options, "solver option", given))
     if not _is_mobility(env):
         raise ValueError(
-            "episode_bound needs a single MmWaveUAMobility-v0 or MmWaveUABlockage-v0, got "
-            f"{env!r:.80}: for one drop, use upper_bound"
+            "episode_bound needs a single MmWaveUAMobility-v0, MmWaveUABlockage-v0 or "
+            f"MmWaveUATraffic-v0, got {env!r:.80}: for one drop, use upper_bound"
         )
-    Episode.scope.check("episode_bound", features_of(env))
-    return Episode().solve_episode(env, check_reward(env.unwrapped.reward), options).bound
+    reward = env.unwrapped.reward
+    bound = Timely() if reward == TIMELY else Episode()
+    bound.scope.check("episode_bound", features_of(env))
+    return bound.solve_episode(
+        env, reward if reward == TIMELY else check_reward(reward), options
+    ).bound
 
 
 class Episode(Bound):
     """Plans an episode's slots together. Any other drop stands alone, as in the MILP."""
 
-    rewards = REWARDS
+    rewards: tuple[str, ...] = REWARDS
     scope = Scope(
         models=(*ON_TRUE_RATES.models, "handover", "blockage", "own movement"),
-        ignores=("own parts", "own action"),
+        ignores=("traffic", "own parts", "own action"),
     )
 
     def solve(self, drop: Drop, reward: str, options: Options) -> Solution:
@@ -81,38 +90,57 @@ class Episode(Bound):
         return alone.solve(drop, reward, options._replace(solver="highs"))
 
     def solve_episode(self, env: Any, reward: str, options: Options) -> EpisodeSolution:
-        if not _is_mobility(env):
+        if not _is_mobility(env) and reward != TIMELY:
             return super().solve_episode(env, reward, options)
         started, config, count = time.perf_counter(), env.unwrapped.config, _slots_left(env)
         bound, estimate, finished = 0.0, 0.0, True
-        slots, crude = Slots(config), 0.0
-        for done, (seen, new_mbps, kept_mbps) in enumerate(_future(episodes_of(env), count), 1):
-            top_mbps = ROUNDING * np.maximum(new_mbps, kept_mbps).sum(axis=1)
-            if reward == FAIRNESS:
-                utility = Tangents(config, top_mbps, per_octave=2).utility()
+        new_slots = QueuedSlots if reward == TIMELY else Slots
+        slots, crude = new_slots(config), 0.0
+        # A subclass may have other costs of switching, so it is bounded with none.
+        future = _future(episodes_of(env), count, with_costs=_is_mobility(env))
+        for done, (seen, new_mbps, kept_mbps, state) in enumerate(future, 1):
+            if isinstance(slots, QueuedSlots):
+                alone = size = slots.add_queued(seen, new_mbps, kept_mbps, state["waiting_mbit"][0])
             else:
-                utility = linear_utility(config, reward, seen["present"])
-            slots.add(seen, utility, new_mbps, kept_mbps)
-            crude += (alone := utility.value(top_mbps))  # every link with a beam to itself
-            bound += 1e-12 * (abs(alone) + abs(utility.offset))  # more than any sum's rounding
+                top_mbps = ROUNDING * np.maximum(new_mbps, kept_mbps).sum(axis=1)
+                if reward == FAIRNESS:
+                    utility = Tangents(config, top_mbps, per_octave=2).utility()
+                else:
+                    utility = linear_utility(config, reward, seen["present"])
+                slots.add(seen, utility, new_mbps, kept_mbps)
+                alone = utility.value(top_mbps)  # every link with a beam to itself
+                size = abs(alone) + abs(utility.offset)
+            crude += alone
+            bound += 1e-12 * size  # more than any sum's rounding
             if done == count or slots.columns > _MAX_COLUMNS:
                 left_s = started + options.time_limit_s * done / count - time.perf_counter()
                 found = descend(slots.program(), options.gap, left_s)
                 bound, estimate = bound + min(found.bound, crude), estimate + found.estimate
                 finished &= found.finished
-                slots, crude = Slots(config), 0.0
+                slots, crude = new_slots(config), 0.0
         gap = abs(bound - estimate) / (max(abs(bound), abs(estimate)) or 1)
         return EpisodeSolution(bound / count, gap, "optimal" if finished else "time_limit")
 
 
+class Timely(Episode):
+    """The only bound on this reward: a slot's worth depends on the queues that it inherits."""
+
+    rewards, solvers = (TIMELY,), (*SOLVERS, "prices")
+    scope = Scope((*Episode.scope.models, "traffic"), ignores=("own parts", "own action"))
+
+    def solve(self, drop: Drop, reward: str, options: Options) -> Solution:
+        raise ValueError("reward='timely' has no bound for one slot: use episode_bound")
+
+
 def _is_mobility(env: Any) -> bool:
-    # Not a subclass either: the proof rests on these two's rules.
-    return type(getattr(env, "unwrapped", env)) in (MmWaveUAMobilityEnv, MmWaveUABlockageEnv)
+    # Not a subclass either: the proof rests on our own rules.
+    return type(getattr(env, "unwrapped", env)) in _OURS
 
 
 def _slots_left(env: Any) -> int:
-    episodes = episodes_of(env)
-    slots, done = episodes.config.episode_slots, int(episodes.state["slot"][0])
+    slots = done = env.unwrapped.config.episode_slots
+    with suppress(gym.error.ResetNeeded):
+        done = int(episodes_of(env).state["slot"][0])
     while isinstance(env, gym.Wrapper):
         if isinstance(env, gym.wrappers.TimeLimit):  # a part may earn more than the whole
             slots = min(slots, env._max_episode_steps)
@@ -122,8 +150,11 @@ def _slots_left(env: Any) -> int:
     return slots - done
 
 
-def _future(episodes: Episodes, count: int) -> Iterator[tuple[Observation, Floats, Floats]]:
-    """For each coming slot, its observation and its links' true rates when new and when kept."""
+def _future(
+    episodes: Episodes, count: int, with_costs: bool
+) -> Iterator[tuple[Observation, Floats, Floats, State]]:
+    """For each coming slot: its observation, its links' true rates when new and when kept, and the
+    parts' state if nothing has been admitted until then."""
     # Users' parts can only take away, and nothing that they do changes what is to come.
     ours = [kind for kind in episodes.kinds if issubclass(kind, BoundPart)]
     episodes, config = episodes.extract(episodes.batch.rows, ours), episodes.config
@@ -134,8 +165,9 @@ def _future(episodes: Episodes, count: int) -> Iterator[tuple[Observation, Float
         rate_mbps = true_problem(episodes.drop().revealed()).rate_mbps * eligible
         yield (
             new | {"action_mask": eligible.view(np.int8)},
-            rate_mbps * new["airtime"],
-            rate_mbps * kept["airtime"],
+            rate_mbps * new["airtime"] if with_costs else rate_mbps,
+            rate_mbps * kept["airtime"] if with_costs else rate_mbps,
+            episodes.state,
         )
         # Admitting nothing adds no reports, and a report between sweeps can only bar a link.
         outcome = episodes.step(Controls(np.zeros((1, *config.shape), np.float32)))[0]

@@ -7,14 +7,14 @@ from typing import Any
 
 from mmwave_baselines.arguments import checked
 from mmwave_baselines.bounds.base import Bound
-from mmwave_baselines.bounds.episode import Episode
+from mmwave_baselines.bounds.episode import Episode, Timely
 from mmwave_baselines.bounds.fairness import Fairness
 from mmwave_baselines.bounds.interference import Interference
 from mmwave_baselines.bounds.milp import Milp
 from mmwave_baselines.bounds.prices.bound import PriceBound
 from mmwave_baselines.bounds.solvers import SOLVERS, Options
 from mmwave_gym.envs.access import config_of, features_of, task_of
-from mmwave_gym.registry import BLOCKAGE, MOBILITY, SEQUENTIAL, STATIC
+from mmwave_gym.registry import BLOCKAGE, MOBILITY, SEQUENTIAL, STATIC, TRAFFIC
 from mmwave_gym.support.catalog import Catalog
 from mmwave_gym.support.errors import unknown_name
 
@@ -27,6 +27,7 @@ BOUNDS: Catalog[Bound] = Catalog(
         "prices": PriceBound(),
         "fairness": Fairness(),
         "episode": Episode(),
+        "timely": Timely(),
     },
 )
 _TIGHTER = {
@@ -34,6 +35,7 @@ _TIGHTER = {
     SEQUENTIAL: ("interference",),
     MOBILITY: ("interference", "episode"),
     BLOCKAGE: ("episode",),
+    TRAFFIC: ("episode",),
 }
 
 

@@ -20,7 +20,7 @@ class AgentPolicy(Predictor):
     def __call__(self, observation: Observation) -> Any:
         rule = self.rule
         row = observation | {"action_mask": observation["eligible"]}
-        weights = rule.weights(row)
+        weights = rule._weights_for_waiting(row)
         if isinstance(rule._actions, SingleActions):
             return rule._encode(weights, row)[()]
         if isinstance(rule._actions, BinaryActions):

@@ -15,12 +15,13 @@ def benchmark(
     policy: options.Policies = None,
     env: options.EnvId = STATIC,
     reward: Annotated[
-        str,
+        str | None,
         Option(
             metavar="NAME",
-            help="objective, sum_rate, satisfaction, proportional_fairness or energy_efficiency.",
+            help="objective, sum_rate, satisfaction, proportional_fairness, energy_efficiency or "
+            "your own. Default: objective, or timely with traffic.",
         ),
-    ] = "objective",
+    ] = None,
     drops: Annotated[
         int | None,
         Option(

@@ -119,6 +119,7 @@ def fields_of(
 ) -> dict[str, Any]:
     """The fields that the flags give. --set beats the lists and the map, which beat --config."""
     from mmwave_bench.inputs.config_files import parse_settings, read_config
+    from mmwave_bench.inputs.demand import read_demand
     from mmwave_bench.inputs.network import read_network
     from mmwave_gym.config import overridden
 
@@ -130,6 +131,8 @@ def fields_of(
             raise ValueError("--sites contradicts --channel-map, which has its own: leave one out")
         fields["channel_map"] = channel_map
     changes = parse_settings(settings or [])
+    if isinstance(changes.get("demand_mbps"), str):
+        changes["demand_mbps"] = read_demand(changes["demand_mbps"])
     if sites or users:
         fields = overridden(fields, {"tiers": changes.pop("tiers")} if "tiers" in changes else {})
         listed = read_network(sites, users, keep_sectors=keep_sectors, network=fields | changes)

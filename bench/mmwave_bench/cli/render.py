@@ -34,11 +34,11 @@ def render(
     from mmwave_baselines.registry import usual_policies
     from mmwave_bench import pictures
     from mmwave_bench.contenders.naming import contenders_of
-    from mmwave_gym.config import Config
+    from mmwave_gym.config import make_config
 
     task = TASKS.find(env)
     fields = options.fields_of(preset, settings, config, sites, users, keep_sectors, channel_map)
-    network = Config(**fields)
+    network = make_config(None, fields, task.defaults)
     out = out or Path("episode.gif" if task.slotted else "drop.png")
     named = policy or usual_policies(task, [network], pictured=True)
     pictures.render(contenders_of(named, allow_pickle), env, network, seed, out)

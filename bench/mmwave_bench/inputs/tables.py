@@ -13,9 +13,9 @@ from mmwave_bench.inputs.cells import angle_deg, geometry, halves, number
 from mmwave_bench.inputs.headings import Source, exact_sources, likely_sources, plain
 from mmwave_bench.inputs.text import require_decoded
 
-_TOTALS = {"total", "totals", "grandtotal"}
+TOTALS = {"total", "totals", "grandtotal"}
 _CONTROL = re.compile(r"\x1b\[[\d;]*m|[\x00-\x1f\x7f]")
-_DELIMITERS = ",;\t|"
+DELIMITERS = ",;\t|"
 _HEADER_WITHIN_ROWS = 1000
 _SAMPLE_ROWS = 20
 # OpenCelliD's country files have no header.
@@ -103,8 +103,8 @@ def read_csv(text: str, path: Path) -> Table:
     delimiter, line, headings, sources = _header(text, path)
     rows = [
         (at, cells)
-        for at, cells in _rows(text, delimiter, path)
-        if at > line and cells != headings and not _is_comment(cells)
+        for at, cells in rows_of(text, delimiter, path)
+        if at > line and cells != headings and not is_comment(cells)
     ]
     if not rows:
         raise ValueError(f"{path}: there are no rows under the header")
@@ -114,16 +114,16 @@ def read_csv(text: str, path: Path) -> Table:
                 f"{path}, row {at}: {len(cells)} cells under {len(headings)} headings. Put quotes "
                 f"around values that contain {delimiter!r}."
             )
-    if any(plain(cell) in _TOTALS for cell in rows[-1][1]):
+    if any(plain(cell) in TOTALS for cell in rows[-1][1]):
         raise ValueError(f"{path}, row {rows[-1][0]}: this looks like a row of totals. Delete it.")
     return Table(path, headings, sources, rows, f"{path}, row {line}", delimiter)
 
 
-def _is_comment(cells: list[str]) -> bool:
+def is_comment(cells: list[str]) -> bool:
     return cells[0].startswith("# ") or (cells[0].startswith(("#", "```")) and not any(cells[1:]))
 
 
-def _rows(text: str, delimiter: str, path: Path) -> Iterator[Row]:
+def rows_of(text: str, delimiter: str, path: Path) -> Iterator[Row]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     line = 1
     try:
@@ -138,8 +138,8 @@ def _rows(text: str, delimiter: str, path: Path) -> Iterator[Row]:
 def _header(text: str, path: Path) -> tuple[str, int, list[str], list[Source]]:
     """The delimiter, the header's line number, its headings, and where the positions are."""
     tops = {}
-    for delimiter in _DELIMITERS:
-        rows = tops[delimiter] = list(islice(_rows(text, delimiter, path), _HEADER_WITHIN_ROWS))
+    for delimiter in DELIMITERS:
+        rows = tops[delimiter] = list(islice(rows_of(text, delimiter, path), _HEADER_WITHIN_ROWS))
         for place, (line, headings) in enumerate(rows):
             exact = exact_sources(headings)
             # A title may mention x and y; the header is the last such line before the data.

@@ -30,10 +30,14 @@ _COLUMNS = (
     ("satisfaction", "satisfaction", "{:.3f}"),
     ("disconnected", "disconnected", "{:.1%}"),
     ("connections", "connections", "{:.2f}"),
+    ("delay (s)", "delay_s", "{:.3f}"),
+    ("95% delay (s)", "delay_95_s", "{:.2f}"),
+    ("loss", "loss", "{:.2%}"),
     ("handovers", "handovers", "{:.1f}"),
     ("ms per decision", "decision_ms", "{:.2f}"),
 )
-_FIRST_DETAIL = "capacity (Mbps)"
+_OF_FULL_BUFFERS = ("capacity_mbps", "satisfaction", "disconnected")
+_FIRST_DETAILS = ("capacity (Mbps)", "connections")
 _TERMINAL_HEADINGS = {
     "share of optimum": "share of\noptimum",
     "best bound": "best\nbound",
@@ -42,6 +46,8 @@ _TERMINAL_HEADINGS = {
     "satisfaction": "satis-\nfaction",
     "disconnected": "discon-\nnected",
     "connections": "connec-\ntions",
+    "delay (s)": "delay\n(s)",
+    "95% delay (s)": "95% delay\n(s)",
     "handovers": "hand-\novers",
     "ms per decision": "ms per\ndecision",
 }
@@ -74,7 +80,8 @@ def displayed(summary: pd.DataFrame) -> pd.DataFrame:
     if "partial" in summary or summary["scenario"].nunique() > 1:
         table = {"scenario": [scenario_title(row) for row in rows]} | table
     for heading, column, pattern in _COLUMNS:
-        if column in summary:
+        # With queues, what the links could have carried says little.
+        if column in summary and not ("loss" in summary and column in _OF_FULL_BUFFERS):
             table[heading] = [_cell(row, column, pattern) for row in rows]
     if summary["failed"].any():
         table["failed drops"] = [str(count) for count in summary["failed"]]
@@ -103,8 +110,9 @@ def print_table(table: pd.DataFrame) -> None:
     view = _view(table)
     console.width = Measurement.get(console, console.options, view).maximum
     narrow = sys.stdout.isatty() and console.width > shutil.get_terminal_size().columns
-    if narrow and _FIRST_DETAIL in table:
-        details = list(table)[list(table).index(_FIRST_DETAIL) :]
+    first = next((name for name in _FIRST_DETAILS if name in table), None)
+    if narrow and first:
+        details = list(table)[list(table).index(first) :]
         labels = [name for name in ("scenario", "policy") if name in table]
         console.print(_view(table.drop(columns=details)), "", _view(table[labels + details]))
     else:

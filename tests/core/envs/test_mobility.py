@@ -8,9 +8,9 @@ from scipy import stats
 from helpers import SEEDS, assert_same, make, networks
 from mmwave_baselines import make_policy, policy_names, upper_bound
 from mmwave_gym import Config
-from mmwave_gym.kernels.fields import WORK, allocate_fields, draw_fields, fading_at
+from mmwave_gym.kernels.fields import WORK, Fields, blank_fields, draw_fields, fading_at
 from mmwave_gym.layout import shortest_vectors_m
-from mmwave_gym.physics import radio_of
+from mmwave_gym.physics import DECORRELATION_M, radio_of
 from mmwave_gym.registry import MOBILITY, STATIC
 
 MODELS = ["random_waypoint", "gauss_markov"]
@@ -28,8 +28,9 @@ def test_fading_decorrelates_as_in_3gpp(torus):
     points_m = np.array([590.0, 40]) + distances_m[:, None] * [0.6, 0.8]
     if torus:
         points_m %= [area.width_m, area.height_m]
-    fields, keys = allocate_fields(1500, 12), np.arange(1500, dtype=np.uint64)
-    draw_fields(area, fields, np.arange(1500), keys)
+    fields = Fields._make(np.zeros((1500, *values.shape)) for values in blank_fields(12))
+    keys = np.arange(1500, dtype=np.uint64)
+    draw_fields(area, DECORRELATION_M["umi"], fields, np.arange(1500), keys)
     values = np.empty((1500, 3, len(points_m) * 12))
     for row in range(1500):
         compiled_fading(fields, row, points_m, np.zeros(WORK), values[row])

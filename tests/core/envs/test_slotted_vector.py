@@ -106,7 +106,6 @@ def test_the_stable_baselines_batch_equals_single_environments(env_id, baseline)
         MmWaveVecEnv(env_id=SEQUENTIAL)
 
 
-@pytest.mark.parametrize("env_id", ["MmWaveUA-v0", MOBILITY, BLOCKAGE])
 def test_the_spec_of_any_environment_makes_a_vector(env_id):
     plain, limited = gym.make(env_id, **SMALL), gym.make(env_id, max_episode_steps=1, **SMALL)
     scaled = ScaledObservation(gym.make(env_id, **SMALL))

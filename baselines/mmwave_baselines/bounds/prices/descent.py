@@ -53,15 +53,17 @@ def _descend(
 
 
 @stage
-def _value(setting: Setting, market: Market, rate_mbps: Floats, shares: Floats32) -> float:
+def _value(
+    setting: Setting, row: int, market: Market, rate_mbps: Floats, shares: Floats32
+) -> float:
     """The gross objective of `shares`. It counts the satisfaction that spare time gives too."""
     value = 0.0
     for who in range(setting.users):
         total_mbps = 0.0
         for index in range(market.users[who].first, market.users[who].last):
             total_mbps += shares[index] * rate_mbps[index] / _HEADROOM
-        satisfaction = min(1.0, total_mbps / setting.min_rate_mbps[who])
-        value += setting.rate_weight * total_mbps + setting.penalty * satisfaction
+        satisfaction = min(1.0, total_mbps / setting.min_rate_mbps[row, who])
+        value += setting.rate_weight * total_mbps + setting.penalty[row, who] * satisfaction
     return value
 
 
@@ -75,6 +77,7 @@ def solve_drops(
     user_beam: Ints,
     snr: Floats,
     in_db: bool,
+    airtime: Floats,
     offsets: Floats,
     shares: Floats32,
     results: Floats,
@@ -82,24 +85,25 @@ def solve_drops(
     """Fill `shares` (links,), and `results` (drops, 3): value, bound, and 1 if `gap` was reached.
 
     `links` are rising flat indices into (drops, users, BSs), and the next three arrays have an
-    entry for each. `offsets` (drops,) come off the gross objective.
+    entry for each; so has `airtime`, unless it is empty. `offsets` (drops,) come off the gross
+    objective.
     """
     size, last, rules = setting.users * setting.sites, 0, setting.rules
     cells, rates_mbps = np.empty(len(links), np.uint32), np.empty(len(links))
     for index in range(len(links)):
         ratio = from_db(snr[index]) if in_db else snr[index]
         bs = np.uint32(links[index]) % np.uint32(setting.sites)
-        time = useful_share(rules, bs, 1)
+        time = useful_share(rules, bs, 1) * (airtime[index] if airtime.size else 1.0)
         rates_mbps[index] = meganats_per_s(rules, bs, time, log(1 + ratio)) * (_HEADROOM / LN_2)
     for drop in range(len(results)):
         first = last
         while last < len(links) and links[last] < (drop + 1) * size:
             cells[last] = links[last] - drop * size
             last += 1
-        own, offset = slice(first, last), offsets[drop]
-        market = new_market(setting, cells[own], bs_beam[own], user_beam[own], rates_mbps[own])
+        own, offset, row = slice(first, last), offsets[drop], min(drop, len(setting.penalty) - 1)
+        market = new_market(setting, row, cells[own], bs_beam[own], user_beam[own], rates_mbps[own])
         bound, finished = _descend(market, offset, steps, gap, shares[own])
-        largest = bound + offset + setting.penalty * (last > first)
+        largest = bound + offset + setting.penalty[row, 0] * (last > first)
         bound += _ROUNDING * (last - first + setting.users) * largest
-        results[drop, 0] = _value(setting, market, rates_mbps[own], shares[own]) - offset
+        results[drop, 0] = _value(setting, row, market, rates_mbps[own], shares[own]) - offset
         results[drop, 1], results[drop, 2] = bound - offset, finished

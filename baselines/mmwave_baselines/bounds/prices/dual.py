@@ -46,8 +46,8 @@ def new_prices(market: Market) -> Prices:
                     rows += 1
                 link.lobe_row = leader.lobe_row
         need_row = count_row = 0
-        if supply > 1 and market.penalty > 0 and not single:
-            need_row, ceiling[rows] = rows, market.penalty
+        if supply > 1 and user.penalty > 0 and not single:
+            need_row, ceiling[rows] = rows, user.penalty
             rows += 1
         if lobes > market.max_links:
             count_row, limit[rows] = rows, market.max_links
@@ -70,7 +70,7 @@ def _start(market: Market, price: Floats) -> None:
         for rank in range(rank_beams(market, bs), market.stations[bs].last):
             beams[market.ranking[rank]].price = np.inf
     for user in market.users:
-        least = second = market.penalty
+        least = second = user.penalty
         row = 0
         for index in range(user.first, user.last):
             link = links[market.by_user[index]]
@@ -78,7 +78,7 @@ def _start(market: Market, price: Floats) -> None:
             least, second = min(least, cost), min(second, max(least, cost))
             row = link.count_row if market.max_links == 1 else link.need_row
         if row:
-            price[row] = max(0.0, market.penalty - least - _MARKUP * (second - least))
+            price[row] = max(0.0, user.penalty - least - _MARKUP * (second - least))
 
 
 @stage
@@ -92,7 +92,7 @@ def bound_at(market: Market, prices: Prices) -> float:
     for place in range(len(links)):
         link = links[place]
         fee = price[link.count_row] + price[link.lobe_row]
-        link.bonus = (market.penalty - price[link.need_row]) * link.supply - fee
+        link.bonus = (market.users[link.user].penalty - price[link.need_row]) * link.supply - fee
     for number in range(len(beams)):
         value_beam(market, number)
     for bs in range(len(market.stations)):

@@ -78,7 +78,7 @@ def put(market: Market, ledger: Ledger, place: Index, take: float, owns: bool) -
         beam.owner, beam.rate = place, link.rate
     elif beam.owner == place:
         beam.owner, beam.rate = NOBODY, 0.0
-    earned = more * (market.penalty * link.supply + link.time * link.rate)
+    earned = more * (user.penalty * link.supply + link.time * link.rate)
     totals.value += earned + beam.free * beam.rate - before
 
     change = np.int64(owns or take > 0) - link.on

@@ -1,6 +1,7 @@
 """The links of one drop as tables, sorted by BS and beam. Worth is in units of the objective.
 
-The objective here is gross: `rate_weight` × the total rate + `penalty` × the total satisfaction.
+The objective here is gross: `rate_weight` × the total rate + each user's `penalty` × its
+satisfaction.
 """
 
 from typing import NamedTuple
@@ -50,6 +51,7 @@ BEAM = row_type(
     ("links", "u4"),
 )
 USER = row_type(
+    ("penalty", "f8"),  # the worth of its satisfaction
     ("first", "u4"),  # its part of `by_user`
     ("last", "u4"),
     # In the current association:
@@ -74,8 +76,8 @@ class Setting(NamedTuple):
     sites: int
     rules: Rules
     rate_weight: float
-    penalty: float
-    min_rate_mbps: Floats  # (users,)
+    penalty: Floats  # (drops, users), like the next; one row may serve all drops
+    min_rate_mbps: Floats
 
 
 class Market(NamedTuple):
@@ -86,13 +88,12 @@ class Market(NamedTuple):
     by_user: Indices  # the links, in the order in which they were given
     ranking: Indices  # the beams of each BS, the most valuable first
     scratch: Floats  # (2, links)
-    penalty: float
     max_links: int
 
 
 @allocating_stage
 def new_market(
-    setting: Setting, cells: Indices, bs_beam: Ints, user_beam: Ints, rate_mbps: Floats
+    setting: Setting, row: int, cells: Indices, bs_beam: Ints, user_beam: Ints, rate_mbps: Floats
 ) -> Market:
     """The arrays have an entry for each link. `cells` is user × BSs + BS, and rises."""
     count, sites, bs_beams = len(cells), np.uint32(setting.sites), setting.rules.bs_beams
@@ -118,6 +119,8 @@ def new_market(
                 number += 1
         stations[bs].last = number
 
+    for index in range(setting.users):
+        users[index].penalty = setting.penalty[row, index]
     first_in_lobe = np.full(setting.rules.user_beams, -1)
     for index in range(count):
         who, site = divmod(cells[index], sites)
@@ -132,7 +135,7 @@ def new_market(
             first_in_lobe[user_beam[index]] = index
         link.user, link.beam, link.lobe = who, number, first_in_lobe[user_beam[index]]
         link.rate = setting.rate_weight * rate_mbps[index]
-        link.time = min(1.0, setting.min_rate_mbps[who] / rate_mbps[index])
-        link.supply = min(1.0, max(rate_mbps[index] / setting.min_rate_mbps[who], 1e-300))
-    limits = setting.penalty, setting.rules.max_connections
-    return Market(links, beams, users, stations, by_user, ranking, np.empty((2, count)), *limits)
+        link.time = min(1.0, setting.min_rate_mbps[row, who] / rate_mbps[index])
+        link.supply = min(1.0, max(rate_mbps[index] / setting.min_rate_mbps[row, who], 1e-300))
+    most = setting.rules.max_connections
+    return Market(links, beams, users, stations, by_user, ranking, np.empty((2, count)), most)

@@ -93,7 +93,7 @@ def _grant(market: Market, ledger: Ledger, place: Index) -> None:
         return
     bonus, displaced = _offer(market, ledger, link)
     room, lead = min(1.0, beam.free / link.time), link.rate - beam.rate
-    bonus -= (1 - room) * (bonus if displaced == NOBODY else market.penalty * link.supply)
+    bonus -= (1 - room) * (bonus if displaced == NOBODY else user.penalty * link.supply)
     if bonus + lead * (beam.free if lead > 0 else room * link.time) <= 0:
         return
     if displaced != NOBODY:
@@ -114,7 +114,8 @@ def _grant(market: Market, ledger: Ledger, place: Index) -> None:
 @inline
 def _offer(market: Market, ledger: Ledger, link: Row) -> tuple[float, np.uint32]:
     """What the supply of a link that is off would gain, and the link that must make way, if any."""
-    user, penalty = market.users[link.user], market.penalty
+    user = market.users[link.user]
+    penalty = user.penalty
     bonus, lack, displaced = penalty * min(user.lack, link.supply), user.lack, NOBODY
     if not user_has_room(market, ledger, link):
         holder, following = ledger.holder[link.lobe], user.latest
@@ -143,7 +144,7 @@ def _loss(market: Market, ledger: Ledger, place: Index) -> float:
     """What turning a link off loses, if the fastest link that can do so then owns its beam."""
     link = market.links[place]
     beam = market.beams[link.beam]
-    loss = link.taken * link.supply * (market.penalty - _unit_cost(market, link))
+    loss = link.taken * link.supply * (market.users[link.user].penalty - _unit_cost(market, link))
     if beam.owner == place:
         # Kept until the beam changes. It may go stale, but `_replan` undoes what does not pay.
         if beam.next_rate < 0:
@@ -211,7 +212,7 @@ def _join_gain(market: Market, ledger: Ledger, link: Row) -> float:
     beam, more = market.beams[link.beam], _more_to_take(market, link)
     lead = link.rate - beam.rate
     time = beam.free * (beam.free > _TINY) if lead > 0 else more * link.time
-    return more * market.penalty * link.supply + lead * time
+    return more * market.users[link.user].penalty * link.supply + lead * time
 
 
 @inline
