@@ -7,7 +7,7 @@ from mmwave_gym.registry import TRAFFIC
 from mmwave_gym.seeds import VALIDATION_SEED
 
 CHOICES: dict[str, tuple[Any, ...]] = {
-    "exponent": (-1, -0.5, -0.25, 0, 0.25, 0.5, 1),
+    "exponent": (-1, -0.5, -0.25, 0, 0.1, 0.25, 0.5, 1),
     "switching": (0, 0.5, 1, 1.5, 2, 3),
     "standby": (True, False),
     "steps": (10, 30, 100),

@@ -14,7 +14,7 @@ from mmwave_bench.audit import auditing
 from mmwave_bench.contenders.naming import Contender, contenders_of
 from mmwave_bench.execution.playing import users_code
 from mmwave_bench.execution.references import References
-from mmwave_bench.parts import Lineup, check_all_play, entered
+from mmwave_bench.lineups import Lineup, check_all_play, entered
 from mmwave_bench.scenarios import spoilt_streets, swept
 from mmwave_bench.suites import Scenario, Suite, find_suite
 from mmwave_bench.terms import Terms, absences, is_guarded, terms_of

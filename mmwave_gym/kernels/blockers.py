@@ -10,7 +10,14 @@ from mmwave_gym.kernels.draws import BLOCKER, split, uniform
 from mmwave_gym.kernels.drops import DropArrays
 from mmwave_gym.kernels.elementary import cos_sin
 from mmwave_gym.kernels.intrinsics import flat
-from mmwave_gym.kernels.jit import allocating_stage, hot_kernel, inline, kernel, stage
+from mmwave_gym.kernels.jit import (
+    allocating_stage,
+    hot_kernel,
+    inline,
+    kernel,
+    polished_inline,
+    stage,
+)
 from mmwave_gym.kernels.placement import link_vectors, shortest_m
 from mmwave_gym.kernels.radio import Area, Radio
 from mmwave_gym.typing import Flags, Floats, Ints
@@ -166,7 +173,7 @@ def _crossings(start: float, length: float) -> tuple[int, float, float]:
     return (1, (1 - inside) * every, every) if length >= 0 else (-1, inside * every, every)
 
 
-@inline
+@polished_inline
 def _blocks(
     area: Area, shapes: Floats, index: int, path: tuple[float, float, float, float]
 ) -> bool:

@@ -57,6 +57,11 @@ def inline(function: Function) -> Function:
     return numba.njit(forceinline=True, _nrt=False, **_INNER_OPTIONS)(function)
 
 
+def polished_inline(function: Function) -> Function:
+    """An `inline` helper that is first optimised alone. It compiles slower, so measure the gain."""
+    return numba.njit(forceinline=True, _nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
 def stage(function: Function) -> Function:
     """Compile a step for compiled callers. It may not allocate, and so counts no references."""
     return numba.njit(_nrt=False, **_INNER_OPTIONS)(function)

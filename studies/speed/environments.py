@@ -11,8 +11,9 @@ import gymnasium as gym
 import numpy as np
 from timing import Result, python, seconds, side_by_side
 
+from mmwave_gym import Config
 from mmwave_gym.envs.access import config_of, task_of
-from mmwave_gym.registry import BLOCKAGE, MOBILITY, SEQUENTIAL, STATIC
+from mmwave_gym.registry import BLOCKAGE, MOBILITY, SEQUENTIAL, STATIC, TRAFFIC
 from mmwave_gym.support.errors import needs_extra
 
 _ACTIONS = 128  # more than an episode of mobile-env has steps
@@ -35,10 +36,12 @@ def _stepper(
 
 
 def _batch_stepper(
-    env_id: str, size: int, mode: str, users: int = 30, threads: int = 2
+    env_id: str, size: int, mode: str, users: int = 30, threads: int = 2, **fields: Any
 ) -> tuple[Callable[[], object], float]:
     """A call, and how many actions it scores on average: under NextStep, some calls only reset."""
-    envs = gym.make_vec(env_id, size, num_users=users, num_threads=threads, autoreset_mode=mode)
+    envs = gym.make_vec(
+        env_id, size, num_users=users, num_threads=threads, autoreset_mode=mode, **fields
+    )
     envs.reset(seed=0)
     envs.action_space.seed(0)
     actions, slots = envs.action_space.sample(), task_of(envs).slots(config_of(envs))
@@ -57,7 +60,7 @@ def throughput() -> Iterator[Result]:
         "mobile-env": (_stepper(gym.make("mobile-large-central-v0")), 1),
         SEQUENTIAL: (_stepper(sequential, lambda: masks().nonzero()[0][-1]), 1),
     }
-    for env_id, size in ((STATIC, 256), (MOBILITY, 512), (BLOCKAGE, 512)):
+    for env_id, size in ((STATIC, 256), (MOBILITY, 512), (BLOCKAGE, 512), (TRAFFIC, 512)):
         calls[env_id] = _stepper(gym.make(env_id, num_users=30)), 1
         for mode in ("NextStep", "SameStep"):
             calls[f"{env_id}, batches of {size}, `{mode}`"] = _batch_stepper(env_id, size, mode)
@@ -96,6 +99,15 @@ for seed in range(3):
 print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 """
 
+_LONG_EPISODE = """
+import gymnasium as gym, mmwave_gym
+env = gym.make("MmWaveUATraffic-v0", episode_slots=20_000)
+action = env.reset(seed=0)[0]["action_mask"]
+for slot in range(1, 20_001):
+    env.step(action)
+    if slot in (200, 20_000):
+        print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+"""
 
 _BY_AREA = {"base": (104, (3, 4)), "the area": (1040, (10, 12))}
 _BY_COUNT = {"base": (1000, (8, 12)), "the users": (10_000, (8, 12)), "the BSs": (1000, (24, 40))}
@@ -121,11 +133,31 @@ def _growth(
         )
 
 
+def _tiers() -> Result:
+    calls, links = {}, {}
+    for preset in ("handset", "two-tier"):
+        calls[preset], drops = _batch_stepper(STATIC, 256, "SameStep", 104, 1, preset=preset)
+        links[preset] = drops * 104 * Config(preset=preset).num_bs
+    one_ns, two_ns = (1e9 * spent_s / links[name] for name, spent_s in side_by_side(calls).items())
+    return Result(
+        "Cost per link of a batched step on `two-tier`, over that on `handset`",
+        f"{two_ns / one_ns:.2f}×",
+        f"{two_ns:.0f} against {one_ns:.0f} ns",
+    )
+
+
 def scaling() -> Iterator[Result]:
-    for env_id in (STATIC, MOBILITY, BLOCKAGE):
+    for env_id in (STATIC, MOBILITY, BLOCKAGE, TRAFFIC):
         yield from _growth(env_id, env_id, _BY_COUNT)
     yield from _growth(f"{STATIC} with blockers", STATIC, _BY_AREA, blocker_fraction=0.1)
+    yield _tiers()
     if os.name == "posix" and os.uname().sysname == "Linux":
+        early_mb, late_mb = (int(kb) / 1000 for kb in python("-c", _LONG_EPISODE).split())
+        yield Result(
+            f"{TRAFFIC}: peak memory after 20,000 slots, over that after 200",
+            f"{late_mb / early_mb:.2f}×",
+            f"{late_mb:.0f} against {early_mb:.0f} MB",
+        )
         peak_gb = int(python("-c", _LARGEST)) * 1024 / 1e9
         yield Result("Peak memory, 10,000 users × 960 BSs with beam-align", f"{peak_gb:.2f} GB")
 
