@@ -38,10 +38,10 @@ class MaxWeight(Policy):
         self,
         env: Any,
         *,
-        exponent: Annotated[float, Field(ge=-2, le=4)] = 1.0,
+        exponent: Annotated[float, Field(ge=-2, le=4)] = 0.1,
         switching: Annotated[float, Field(ge=0, le=4)] = 1.0,
         standby: bool = True,
-        steps: Steps = 30,
+        steps: Steps = 100,
     ) -> None:
         super().__init__(env)
         self.exponent, self.switching, self.standby = exponent, switching, standby

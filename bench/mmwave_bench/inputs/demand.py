@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from itertools import islice, pairwise
+from itertools import islice, pairwise, zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +16,7 @@ from mmwave_gym.typing import Floats
 
 _MAX_MB, _SAMPLE_ROWS = 50, 50
 _OTHER_UNIT = re.compile(r"(?i)(?<![a-z])([kg]?(bps|bits?|b/s)|[kmg]?(bytes?|ib))(?![a-z])")
+_UNIT = re.compile(r"(?i)\W*([kmg]?(bps|bits?(/s)?|b/s|bytes?(/s)?)|m?s|min|h)?\W*")
 _MISSING = {"nan", "na", "null", "none"}
 _OF_A_LONG_TABLE = {"user", "userid", "ue", "ueid", "id"}
 
@@ -49,10 +50,14 @@ def read_demand(path: str | Path) -> Floats:
         )
     if _is_number(headings[0]):
         warnings.warn(f"{path}: the first row counts up, so it is read as a header", stacklevel=2)
-    if not any(headings) and len(mbps) > 2 and (np.diff(mbps[:, 0]) > 0).all():
+    if (
+        not any(map(is_time_heading, headings))
+        and len(mbps) > 2
+        and (np.diff(mbps[:, 0]) > 0).all()
+    ):
         warnings.warn(
             f"{path}: the first column rises in every row, and is read as a user's demand. If it "
-            "counts slots or time, give the table a header that names it slot.",
+            "counts slots or time, give it the heading slot.",
             stacklevel=2,
         )
     return mbps
@@ -94,8 +99,13 @@ def _header_and_body(rows: list[Row], path: Path) -> tuple[list[str], list[Row]]
         if not (rows[first + 1 :] and _numbers_users(rows[first][1])):
             return [""] * width, rows[first:]
         above, first = rows[first][1], first + 1
-    headings = above[: _width(above)]
     body = [row for row in rows[first:] if row[1] != above or _is_data(above)]
+    if first > 1 and _width(rows[first - 2][1]) == width and all(map(_UNIT.fullmatch, above)):
+        above = [
+            name if is_time_heading(name) else f"{name} {unit}".strip(" -")
+            for name, unit in zip_longest(rows[first - 2][1], above, fillvalue="")
+        ]
+    headings = above[: _width(above)]
     return [headings[0] or "slot", *headings[1:]], body
 
 

@@ -26,6 +26,7 @@ FRAME = pd.DataFrame(MBPS)
             "utf-16"
         ),
         b"slot,1,2,3\n0,10.5,0,3\n1,20,1200,0.25\n2,0,7,8\n",
+        b"slot,a,b,c\n-,[Mbps],Mbit/s,\n0,10.5,0,3\n1,20,1200,0.25\n2,0,7,8\n",
         FRAME.to_csv().encode(),
         FRAME.to_csv(index=False).encode("utf-8-sig"),
     ],
@@ -51,6 +52,7 @@ def test_a_table_is_read_however_it_was_saved(content):
         ("a,b,Total\n1,2,3\n", "'Total' is not a user's"),
         ("slot,user,mbps\n0,1,5\n", "'user' names users"),
         ("a_kbps\n5\n", "not in Mbps"),
+        ("time,a\ns,kbps\n0,5\n", "not in Mbps"),
         ("a;b\n1.234;2\n", "could be 1.234 or 1234"),
         ("a,b\n", "no row holds numbers"),
     ],
@@ -61,8 +63,9 @@ def test_a_fault_is_named_by_its_cell(text, message):
         read_demand("demand.csv")
 
 
-def test_a_counter_without_a_heading_gets_a_warning():
-    Path("demand.csv").write_text("0,5\n1,6\n2,4\n")
+@pytest.mark.parametrize("header", ["", "tick,a\n"])
+def test_a_counter_without_a_known_heading_gets_a_warning(header):
+    Path("demand.csv").write_text(header + "0,5\n1,6\n2,4\n")
     with pytest.warns(UserWarning, match="first column rises"):
         read_demand("demand.csv")
 
