@@ -11,11 +11,13 @@ from mmwave_gym.channels.given import Given
 from mmwave_gym.config import Config
 from mmwave_gym.kernels.draws import tier_keys
 from mmwave_gym.kernels.drops import DropArrays, copy_drops
+from mmwave_gym.kernels.joining import join_tier
+from mmwave_gym.kernels.reception import finish_drops
 from mmwave_gym.kernels.reports import Reports, observe_through
 from mmwave_gym.physics import Physics
 from mmwave_gym.typing import Rows, State
 
-_TRUE = ("misalignment_deg", "bs_beam", "user_beam", "usable", "signal", "leak")
+_UNORDERED = np.empty((0, 0), np.int32)
 
 
 class Tiered(Source):
@@ -24,6 +26,7 @@ class Tiered(Source):
     def __init__(self, config: Config, tiers: Sequence[Source]) -> None:
         super().__init__(config)
         self._tiers, self._physics = tiers, Physics.of(config)
+        self._share_a_carrier = len({tier.config.carrier_ghz for tier in tiers}) < len(tiers)
 
     def _episode_state(self) -> State:
         return {
@@ -40,13 +43,16 @@ class Tiered(Source):
         if not len(rows):
             return
         physics, keys, each = self._physics, keys[rows], np.arange(len(rows))
-        joined = blank_drops(self.config, len(rows))
-        joined.positions_m[:], joined.present[:] = drops.positions_m[rows], drops.present[rows]
+        positions_m, present = drops.positions_m[rows], drops.present[rows]
+        # Where tiers interfere, the links are observed again, in a batch of these rows alone.
+        again = given.observe and self._share_a_carrier
+        joined, places = (blank_drops(self.config, len(rows)), each) if again else (drops, rows)
         for number, (tier, (_, columns, first_lobe)) in enumerate(
             zip(self._tiers, physics.columns, strict=True)
         ):
-            own = blank_drops(tier.config, len(rows))
-            own = own._replace(positions_m=joined.positions_m, present=joined.present)
+            own = blank_drops(tier.config, len(rows))._replace(
+                positions_m=positions_m, present=present, order=_UNORDERED
+            )
             theirs = given._replace(
                 path_loss_db=_columns(given.path_loss_db, columns),
                 angles_deg=given.angles_deg
@@ -56,16 +62,16 @@ class Tiered(Source):
                 ground_keys=keys,
             )
             if number:  # the first tier has placed the users, and they are in `own`
-                theirs = theirs._replace(positions_m=joined.positions_m[0])
+                theirs = theirs._replace(positions_m=positions_m[0])
             tier.fill(own, each, tier_keys(keys, number), theirs)
-            own.user_beam[...] += first_lobe
-            for name in (*_TRUE, *["snr_db"] * given.observe, *["los"] * bool(own.los.size)):
-                getattr(joined, name)[..., columns] = getattr(own, name)
-        if given.observe:
-            observe_through(
-                physics.radio, _as_observed(joined), physics.for_block(physics.min_snr_db), joined
-            )
-        copy_drops(joined, ..., drops, rows)
+            join_tier(own, columns.start, first_lobe, joined, places)
+        joined.positions_m[places], joined.present[places] = positions_m, present
+        if again:
+            min_snr_db = physics.for_block(physics.min_snr_db)
+            observe_through(physics.radio, _as_observed(joined), min_snr_db, joined)
+            copy_drops(joined, ..., drops, rows)
+        elif given.observe:
+            finish_drops(physics.radio, drops, rows)
 
 
 def _own(state: State, number: int) -> State:

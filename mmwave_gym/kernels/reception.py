@@ -73,8 +73,9 @@ def finish_drops(radio: Radio, drops: DropArrays, rows: NDArray[np.int64]) -> No
 def finish_drop(radio: Radio, drops: DropArrays, row: int, admissible: Flags) -> None:
     """Blank the rows of absent users, and order the (users, BSs) links that admission takes."""
     _blank_absent(radio, drops, row)
-    sinr_db = flat(drops.sinr_db[row])
-    drops.ordered[row] = sort_links(sinr_db, flat(admissible), drops.order[row])
+    if drops.order.size:  # a tier's links are ordered once all tiers are joined
+        sinr_db = flat(drops.sinr_db[row])
+        drops.ordered[row] = sort_links(sinr_db, flat(admissible), drops.order[row])
 
 
 @stage
