@@ -126,7 +126,7 @@ def checked_angles_deg(
 def _numbers(name: str, values: Any) -> Floats:
     try:
         if isinstance(values, np.ma.MaskedArray):  # what lies under a mask is no value
-            values = values.astype(np.float64).filled(np.nan)
+            values = np.ma.filled(values.astype(np.float64), np.nan)
         return np.array(np.asarray(values), np.float64, order="C")
     except (TypeError, ValueError):
         raise ValueError(f"{name} must be a rectangular array of numbers") from None
