@@ -59,7 +59,7 @@ class Slot:
         np.copyto(view, values, "unsafe" if view.dtype.kind == "f" else "same_kind")
 
     def random(self, name: str, shape: int | tuple[int, ...] = ()) -> Floats:
-        """(episodes, *shape) uniform numbers in [0, 1), from the seed, the slot and `name` alone.
+        """`(episodes, *shape)` uniform numbers in [0, 1), from the seed, the slot and `name` alone.
 
         So every policy, batch size and worker meets the same. Give each use its own name.
         """
