@@ -7,7 +7,7 @@ from mmwave_bench import benchmark
 
 env = MmWaveVecEnv(32, baseline="beam-align")
 settings = {"n_steps": 4, "batch_size": 64, "n_epochs": 1, "clip_range": 0.4, "learning_rate": 2e-3}
-model = PPO(GraphPolicy, env, device="cpu", seed=0, **settings).learn(1024)
+model = PPO(GraphPolicy, env, device="cpu", seed=0, **settings).learn(2048)
 save_agent(model, "my_agent.npz")
 
 table = benchmark(["my_agent.npz", "beam-align", "request-all", "greedy"], drops=50)

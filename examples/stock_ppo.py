@@ -8,5 +8,5 @@ from stable_baselines3.common.monitor import Monitor
 from mmwave_gym import ScaledObservation
 
 env = Monitor(ScaledObservation(gym.make("MmWaveUA-v0", preset="small")))
-model = PPO("MlpPolicy", env, seed=0).learn(2048)
+model = PPO("MlpPolicy", env, seed=0).learn(4096)
 print("mean reward:", evaluate_policy(model, env, n_eval_episodes=100)[0])

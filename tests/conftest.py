@@ -28,11 +28,6 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
-def pytest_collection_modifyitems(items):
-    # The longest go first. At the end, one worker would wait for the other.
-    items.sort(key=lambda item: not item.name.startswith(("test_the_notebook", "test_examples")))
-
-
 @pytest.fixture(autouse=True)
 def _own_folders(tmp_path, monkeypatch):
     monkeypatch.setenv("MMWAVE_GYM_CACHE", str(tmp_path / "cache"))

@@ -198,6 +198,7 @@ def test_the_shipped_agents_lead_the_rules_of_their_class():
 
 
 @pytest.mark.parametrize(("information", "least"), [("local", 0.93), ("one-round", 0.96)])
+@pytest.mark.slow
 def test_training_learns(cli, information, least):
     flags = ["--information", information, "--steps", 1200, "--validation-drops", 10]
     assert cli("train", *flags, "--out", "run").code == 0

@@ -26,7 +26,11 @@ PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
 # The README and the notebook repeat this example, which trains. It runs once, in the notebook.
 TEN_LINES = ROOT / "examples/ten_lines.py"
 TRAINING = TEN_LINES.read_text("utf-8").partition("\n\n")[2]
-EXAMPLES = sorted(set(ROOT.glob("examples/*.py")) - {TEN_LINES})
+TRAINERS = ("graph_ppo", "own_torch_network", "sequential", "stock_ppo", "user_sac")
+EXAMPLES = [
+    pytest.param(path, marks=[pytest.mark.slow] * (path.stem in TRAINERS))
+    for path in sorted(set(ROOT.glob("examples/*.py")) - {TEN_LINES})
+]
 
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.name)
@@ -34,6 +38,7 @@ def test_examples_run(example):
     assert re.search(r"\d", python(example))
 
 
+@pytest.mark.slow
 def test_the_notebook_beats_beam_align(monkeypatch):
     monkeypatch.setenv("PIP_NO_INDEX", "1")
     path = ROOT / "examples/beat_beam_align.ipynb"

@@ -105,6 +105,7 @@ print(json.dumps(found))
 """
 
 
+@pytest.mark.slow
 def test_plain_python_gives_what_the_compiled_kernels_give(capsys):
     exec(PLAY.replace('warnings.simplefilter("error", RuntimeWarning)', ""), {})
     plain = python("-c", PLAY, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})

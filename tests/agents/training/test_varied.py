@@ -18,6 +18,7 @@ SMALL = {"method": "imitation", "network": "recurrent", "width": 16, "validation
 
 
 @pytest.mark.parametrize("varied", [False, True])
+@pytest.mark.slow
 def test_the_recurrent_network_learns(varied):
     recipe = Recipe(drops=60, epochs=8, user_counts=(208,), varied=varied, **SMALL)
     curve = train(recipe, "run", progress=False)

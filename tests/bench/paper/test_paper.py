@@ -18,6 +18,7 @@ def test_the_published_points(series):
     assert list(means["satisfaction"]) == pytest.approx(series["satisfaction"], abs=0.03)
 
 
+@pytest.mark.slow
 def test_reproduce_writes_every_figure(cli, tmp_path, monkeypatch):
     monkeypatch.setattr(experiments, "QUICK", Effort(100, 30, 8, 3))
     result = cli("reproduce", "--quick")
