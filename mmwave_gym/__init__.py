@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from mmwave_gym.channels.registry import register_channel
     from mmwave_gym.config import Config
     from mmwave_gym.envs.blockage import MmWaveUABlockageEnv
+    from mmwave_gym.envs.cell_rows import cell_env
+    from mmwave_gym.envs.cells import MmWaveUACellsEnv
     from mmwave_gym.envs.mobility import MmWaveUAMobilityEnv
     from mmwave_gym.envs.multiagent import parallel_env as parallel_env
     from mmwave_gym.envs.sequential import MmWaveUASequentialEnv
@@ -45,6 +47,7 @@ __all__ = [
     "Drop",
     "Links",
     "MmWaveUABlockageEnv",
+    "MmWaveUACellsEnv",
     "MmWaveUAEnv",
     "MmWaveUAMobilityEnv",
     "MmWaveUASequentialEnv",
@@ -58,6 +61,7 @@ __all__ = [
     "Scope",
     "Slot",
     "Task",
+    "cell_env",
     "register_channel",
     "register_movement",
     "register_reward",
@@ -82,6 +86,7 @@ __getattr__ = lazy_attributes(
     Drop="model.drop",
     Links="channels.base",
     MmWaveUABlockageEnv="envs.blockage",
+    MmWaveUACellsEnv="envs.cells",
     MmWaveUAEnv="envs.static",
     MmWaveUAMobilityEnv="envs.mobility",
     MmWaveUASequentialEnv="envs.sequential",
@@ -89,6 +94,7 @@ __getattr__ = lazy_attributes(
     Outcome="model.outcome",
     Paths="channels.base",
     ScaledObservation="wrappers",
+    cell_env="envs.cell_rows",
     parallel_env="envs.multiagent",
     register_channel="channels.registry",
     user_env="envs.users",

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 import numpy as np
 from pydantic import Field, ValidationError, field_validator, model_validator
@@ -39,7 +39,13 @@ _OF_A_CARRIER = (
     "side_lobe_db",
 )
 
+_OF_DEMAND = ("traffic", "offered_mbps", "file_mbit", "load_swing")
+
 Rate = Annotated[float, Field(ge=1e-3, le=1e9)]
+Control = Literal["sleep", "offset", "power", "hysteresis"]
+CONTROLS: tuple[Control, ...] = get_args(Control)
+Offset = Annotated[float, Field(ge=-100, le=100)]
+Hysteresis = Annotated[float, Field(ge=0, le=100)]
 
 
 class Config(TierFields):
@@ -97,7 +103,7 @@ class Config(TierFields):
     new_link_cost: Annotated[float, Field(ge=0, le=1)] = 0.3
     beam_switch_cost: Annotated[float, Field(ge=0, le=1)] = 0.1
 
-    # Read by MmWaveUATraffic-v0 only
+    # Read by tasks with queues only
     traffic: Literal["files", "constant", "video"] = "files"
     offered_mbps: NonNegative | tuple[NonNegative, ...] = 400.0
     file_mbit: Annotated[float, Field(ge=1e-6, le=1e9)] = 80.0
@@ -105,7 +111,16 @@ class Config(TierFields):
     demand_mbps: DemandField = None
     deadline_s: Positive = 1.0
 
-    # Read by MmWaveUABlockage-v0, and by MmWaveUATraffic-v0, whose defaults turn them off
+    # Read by MmWaveUACells-v0 only
+    controls: tuple[Control, ...] = ("sleep", "offset")
+    decision_slots: Count = 5
+    energy_weight: Annotated[float, Field(ge=0, le=1e6)] = 0.5
+    hysteresis_db: Hysteresis = 3.0
+    offset_levels_db: tuple[Offset, ...] = (-12.0, -6.0, 0.0, 6.0, 12.0)
+    power_levels_db: tuple[Annotated[float, Field(ge=-100, le=0)], ...] = (-10.0, -5.0, 0.0)
+    hysteresis_levels_db: tuple[Hysteresis, ...] = (0.0, 3.0, 6.0)
+
+    # Read by MmWaveUABlockage-v0, and by tasks with queues, whose defaults turn them off
     pedestrian_density_m2: Annotated[float, Field(ge=0, le=10)] = 0.2
     blockage_duration_s: Annotated[float, Field(ge=1e-6, le=1e9)] = 0.5
     blockage_loss_db: Annotated[float, Field(ge=0, le=200)] = 20.0
@@ -215,6 +230,18 @@ class Config(TierFields):
         MOVEMENTS.find(name)
         return name
 
+    @field_validator("controls", mode="before")
+    @classmethod
+    def _list_controls(cls, names: Any) -> Any:
+        return (names,) if isinstance(names, str) else names
+
+    @field_validator("controls", *(f"{name}_levels_db" for name in CONTROLS[1:]))
+    @classmethod
+    def _check_choices(cls, choices: tuple[Any, ...]) -> tuple[Any, ...]:
+        if not choices or len(set(choices)) < len(choices):
+            raise ValueError("give at least one, and none twice")
+        return choices
+
     @model_validator(mode="after")
     def _check_together(self) -> Self:
         map_fields.refuse_contradictions(self.__dict__, self._preset_values())
@@ -317,9 +344,7 @@ class Config(TierFields):
         self.__dict__["num_users"] = count
 
     def _check_demand(self) -> None:
-        for name in (
-            ("traffic", "offered_mbps", "file_mbit", "load_swing") if self.demand_mbps else ()
-        ):
+        for name in _OF_DEMAND if self.demand_mbps else ():
             if getattr(self, name) != Config.model_fields[name].default:
                 raise ValueError(f"{name} contradicts demand_mbps, which is the whole demand")
 
@@ -425,9 +450,8 @@ def make_config(
     """
     if config is None:
         defaults, demand = dict(defaults or {}), as_demand(fields.get("demand_mbps"))
-        implied = (_preset(fields) if "preset" in fields else {}) | (
-            demand.implied() if demand else {}
-        )
+        implied = {*(_preset(fields) if "preset" in fields else ())}
+        implied |= {*demand.implied(), *_OF_DEMAND} if demand else set()
         return Config(**overridden({k: v for k, v in defaults.items() if k not in implied}, fields))
     if not isinstance(config, Config):
         raise ValueError(f"config must be an mmwave_gym.Config, not {type(config).__name__}")

@@ -7,21 +7,23 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Self
 
 import numpy as np
+from gymnasium.spaces import Space
 from numpy.typing import NDArray
 
 from mmwave_gym.assembly import Assembly
 from mmwave_gym.channels.base import Source
 from mmwave_gym.channels.given import Given
 from mmwave_gym.channels.registry import channel_of
+from mmwave_gym.channels.replayed import Replayed
 from mmwave_gym.config import Config
-from mmwave_gym.kernels.drops import copy_drops
+from mmwave_gym.kernels.drops import DropArrays, copy_drops
 from mmwave_gym.model.batch import ALL, DropBatch
 from mmwave_gym.model.controls import Controls, flattened, followed_by
 from mmwave_gym.model.drop import Drop
 from mmwave_gym.model.outcome import Outcome
 from mmwave_gym.parts.base import Part
 from mmwave_gym.parts.slot import Slot
-from mmwave_gym.spaces import Observation
+from mmwave_gym.spaces import Observation, observation_space
 from mmwave_gym.typing import Rows, State
 
 Mask = NDArray[np.bool_]
@@ -133,6 +135,10 @@ class Episodes:
         """Where the next step ends the episode."""
         return self.state["slot"] + 1 >= self.config.episode_slots * self.slotted
 
+    def observation_space(self) -> Space[Any]:
+        """Of one episode."""
+        return observation_space(self.config, **self.assembly.spaces())
+
     def observed(self) -> Observation:
         """The observations of all episodes, not copied."""
         return self.batch.observed() | self.assembly.observed
@@ -173,11 +179,25 @@ class Episodes:
             return None
         return Drop(self._spare.extract(0), **self._played)
 
-    def extract(self, rows: Rows, kinds: Sequence[type[Part]] | None = None) -> Self:
-        """A copy of some episodes, with all of their parts or with those `kinds`."""
-        kinds = self.kinds if kinds is None else kinds
+    def extract(self, rows: Rows, kinds: Sequence[type[Part]] | None = None) -> Any:
+        """A copy of some episodes. With `kinds`, it has those parts, and steps slot by slot."""
+        cls, kinds = (type(self), self.kinds) if kinds is None else (Episodes, kinds)
         size, threads = len(rows), self.batch.threads
-        other = type(self)(self.config, kinds, self.slotted, size, threads, self.channel)
+        other = cls(self.config, kinds, self.slotted, size, threads, self.channel)
+        other._take(other.batch.rows, self, rows)
+        return other
+
+    def fork(self, rows: Rows, slots: int) -> Self:
+        """Copies of some episodes, for up to `slots` slots. Those of one share its channel."""
+        distinct, origin = np.unique(rows, return_inverse=True)
+        scout, coming = self.extract(distinct, kinds=()), []
+        scout._given = scout._given._replace(observe=self._given.observe)
+        for _ in range(slots):
+            scout._advance(ALL)
+            coming.append(DropArrays._make(values.copy() for values in scout.batch.arrays))
+        channel = Replayed(self.config, coming, origin, self.state["slot"][rows])
+        size, threads = len(rows), self.batch.threads
+        other = type(self)(self.config, self.kinds, self.slotted, size, threads, channel)
         other._take(other.batch.rows, self, rows)
         return other
 

@@ -31,6 +31,8 @@ _MACRO = {
     "max_active_beams": 3,
     "user_beamwidth_deg": 360.0,
     "user_gain_dbi": 0.0,
+    "bias_db": -50.0,
+    "can_sleep": False,
 }
 
 PRESETS: Mapping[str, Mapping[str, Any]] = {

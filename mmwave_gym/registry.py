@@ -13,9 +13,22 @@ from mmwave_gym.support.specs import YieldingSpec
 from mmwave_gym.tasks import Task, resolved
 
 STATIC, SEQUENTIAL, MOBILITY = "MmWaveUA-v0", "MmWaveUASequential-v0", "MmWaveUAMobility-v0"
-BLOCKAGE, TRAFFIC = "MmWaveUABlockage-v0", "MmWaveUATraffic-v0"
+BLOCKAGE, TRAFFIC, CELLS = "MmWaveUABlockage-v0", "MmWaveUATraffic-v0", "MmWaveUACells-v0"
 
 _HANDOVER, _FADING = "mmwave_gym.parts.handover:Handover", "mmwave_gym.parts.fading:Fading"
+_QUEUES = (
+    _HANDOVER,
+    "mmwave_gym.parts.blockage:BlockageIfSet",
+    _FADING,
+    "mmwave_gym.parts.traffic:Traffic",
+)
+_WITH_QUEUES = {
+    "slot_s": 0.1,
+    "episode_slots": 200,
+    "pedestrian_density_m2": 0,
+    "measurement_error_db": 0,
+    "sweep_period_slots": 1,
+}
 
 
 def _built_in(env_id: str, single: str, batch: str | None = None, **facts: Any) -> Task:
@@ -51,14 +64,21 @@ _BUILT_IN = (
         slotted=True,
         episodes=3,
         reward="timely",
-        parts=(
-            _HANDOVER,
-            "mmwave_gym.parts.blockage:BlockageIfSet",
-            _FADING,
-            "mmwave_gym.parts.traffic:Traffic",
-        ),
-        defaults={"preset": "handset", "num_users": 208, "slot_s": 0.1, "episode_slots": 200}
-        | {"pedestrian_density_m2": 0, "measurement_error_db": 0, "sweep_period_slots": 1},
+        parts=_QUEUES,
+        defaults=_WITH_QUEUES | {"preset": "handset", "num_users": 208},
+    ),
+    _built_in(
+        CELLS,
+        "cells:MmWaveUACellsEnv",
+        "slotted_vector:MmWaveUACellsVectorEnv",
+        decision="cells",
+        slotted=True,
+        episodes=5,
+        reward="timely_less_energy",
+        parts=(*_QUEUES, "mmwave_gym.parts.cells:Cells"),
+        defaults=_WITH_QUEUES
+        | {"preset": "two-tier", "num_users": 104, "max_connections": 1}
+        | {"offered_mbps": 100, "file_mbit": 20, "load_swing": 0.9},
     ),
 )
 TASKS = Catalog("environment", {task.env_id: task for task in _BUILT_IN})
@@ -121,7 +141,9 @@ def _checked_additions(base: Task, changes: dict[str, Any]) -> Sequence[type]:
     for given, kind in wanted + [(actions, "model.actions:Actions")] * (actions is not None):
         if not (isinstance(given, type) and issubclass(given, resolved(f"mmwave_gym.{kind}"))):
             raise ValueError(f"expected a subclass of {kind.split(':')[1]}, got {given!r:.60}")
-        if base.decision != "association":
+        if base.decision == "cells" and given is actions:
+            raise ValueError(f"{base.env_id} has its own action: choose it with `controls`")
+        if base.decision == "link":
             raise ValueError(
                 f"{base.env_id} scores one link at a time: it takes no parts or actions"
             )

@@ -14,7 +14,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
+from matplotlib.patches import Patch, Wedge
 from numpy.typing import NDArray
 
 from mmwave_gym.config import Config
@@ -60,6 +60,11 @@ _QUEUES: dict[str, dict[str, Any]] = {
     "queue (larger: more data)": {"facecolor": ORANGE, "alpha": 0.5, "linewidth": 0},
     "past half its deadline": {"facecolor": VERMILION, "edgecolor": BLACK, "alpha": 0.6},
 }
+_CELLS: dict[str, dict[str, Any]] = {
+    "BS asleep": {"marker": "^", "color": "white", "markeredgecolor": "grey", "markersize": 8},
+    "BS waking": {"marker": "^", "color": ORANGE, "markeredgecolor": BLACK, "markersize": 8},
+}
+_LOAD: dict[str, Any] = {"facecolor": BLUE, "linewidth": 0, "zorder": 3}
 _QUEUE_SIZE = 25  # square points, for a slot's mean load
 _IDLE_SHARE = 1e-3
 
@@ -77,10 +82,11 @@ def draw_panels(panels: Sequence[Panel], figure: Figure | None = None) -> Figure
     rows = math.ceil(len(panels) / columns)
     aspect = min(max(config.size_m[1] / config.size_m[0], 0.4), 1.4)
     queued = hasattr(panels[0].drop, "backlog_mbit")
-    handles = _legend(config, any(panel.outcome for panel in panels), reported, queued)
+    cells = _cell_legend() * hasattr(panels[0].drop, "waking_slots")
+    handles = _legend(config, any(panel.outcome for panel in panels), reported, queued) + cells
     panel_height = round(_MAP_WIDTH * aspect) + _ABOVE + _BELOW
     legend_columns = 2 if columns == 1 else (2 if reported or queued else 3) * columns
-    entries = len(_legend(config, True, reported, queued))
+    entries = len(_legend(config, True, reported, queued) + cells)
     legend_height = _LEGEND_ROW * (1 + math.ceil(entries / legend_columns))
     # Whole multiples of 16 pixels, which video codecs want.
     width = columns * _PANEL_WIDTH
@@ -154,6 +160,8 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
                 "ha": "center",
             }
             axes.annotate(name, (x_m, y_m), fontsize=7, parse_math=False, **where)
+    if hasattr(drop, "waking_slots"):
+        _draw_cells(axes, drop, outcome)
     axes.set_title(title, fontsize=10, parse_math=False)
     xlim, ylim = np.transpose([config.corner_m, np.add(config.corner_m, config.size_m)])
     axes.set(xlim=xlim, ylim=ylim, aspect="equal")
@@ -215,10 +223,30 @@ def _draw_queues(axes: Axes, drop: Any, outcome: Outcome | None) -> str:
         axes, drop, replace(outcome, shares=outcome.shares * (backlog_mbit > 0)[:, None])
     )
     metrics = outcome.metrics
-    return (
-        f"\n{backlog_mbit.sum():,.0f} Mbit waiting, "
-        f"delay {1000 * metrics['delay_s']:.0f} ms, loss {metrics['loss']:.1%}"
-    )
+    first = f"{backlog_mbit.sum():,.0f} Mbit waiting"
+    if "power_w" in metrics:
+        first = f"{metrics['awake']:.0f} awake, {metrics['power_w']:,.0f} W"
+    return f"\n{first}, delay {1000 * metrics['delay_s']:.0f} ms, loss {metrics['loss']:.1%}"
+
+
+def _draw_cells(axes: Axes, drop: Any, outcome: Outcome | None) -> None:
+    """Mark the BSs that do not serve, and put a ring around the others, filled by their load."""
+    sites_m, waking = site_positions_m(drop.config), drop.waking_slots
+    for style, members in zip(_CELLS.values(), (waking < 0, waking > 0), strict=True):
+        axes.plot(*sites_m[members].T, linestyle="", clip_on=False, zorder=3, **style)
+    if outcome is None:
+        return
+    loads = np.mean([slot.state["bs_load"] for slot in outcome.slots], axis=0)
+    radius_m = 0.035 * drop.config.size_m[0]
+    for site_m, load in zip(sites_m[waking == 0], loads[waking == 0], strict=True):
+        for share, style in ((1, _LOAD | {"facecolor": "gainsboro"}), (load, _LOAD)):
+            ring = Wedge(site_m, radius_m, 90 - 360 * share, 90, width=0.35 * radius_m, **style)
+            axes.add_patch(ring).set_clip_on(False)
+
+
+def _cell_legend() -> list[Any]:
+    marks = [Line2D([], [], linestyle="", label=label, **style) for label, style in _CELLS.items()]
+    return [*marks, Patch(label="load (a whole ring: 100%)", **_LOAD)]
 
 
 def _colour(tier: int) -> str:

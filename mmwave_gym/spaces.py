@@ -1,6 +1,6 @@
 """The observation of a drop."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from itertools import repeat
 from typing import Any
 
@@ -27,7 +27,8 @@ class ObservationSpace(Dict):
 def observation_space(config: Config, **more: Box) -> Space[Any]:
     links, users = config.shape, (config.max_users,)
     half_beam_deg = max(tier.bs_beamwidth_deg for tier in (config, *config.tiers)) / 2
-    space = ObservationSpace(
+    return dict_space(
+        config,
         {
             "sinr_db": Box(*DB_RANGE, links, np.float32),
             "snr_db": Box(*DB_RANGE, links, np.float32),
@@ -39,10 +40,27 @@ def observation_space(config: Config, **more: Box) -> Space[Any]:
             "min_rate_mbps": Box(0, float(np.max(config.min_rate_mbps)), users, np.float32),
             "present": Box(0, 1, users, np.int8),
             **more,
-        }
+        },
     )
+
+
+def dict_space(config: Config, boxes: dict[str, Any]) -> Space[Any]:
+    space = ObservationSpace(boxes)
     space.config = config
     return space
+
+
+def further_keys(space: Any, known: Collection[str], *shapes: tuple[int, ...]) -> dict[str, float]:
+    """The other keys of a Dict, which must have one of these shapes, each with its largest bound."""
+    found = {}
+    for key in sorted(space.keys() - set(known)):
+        found[key] = max(float(space[key].high.max()), -float(space[key].low.min()))
+        if space[key].shape not in shapes or not 0 < found[key] < np.inf:
+            raise ValueError(
+                f"the observation's {key!r} cannot be split into scaled rows: it needs a finite "
+                f"range, and the shape {' or '.join(map(str, shapes))}"
+            )
+    return found
 
 
 def check_observation(observation: Observation, config: Config, batched: bool) -> None:

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
 import gymnasium as gym
-import numpy as np
 from gymnasium.envs.registration import load_env_creator
 
 if TYPE_CHECKING:
@@ -26,7 +25,8 @@ class Task:
         env_id: the Gymnasium id.
         entry_point: the environment's class, or "module:Class".
         vector_entry_point: likewise its native batch, if it has one.
-        decision: what an action is: a whole "association", one more "link", or one "user"'s row.
+        decision: what an action is: a whole "association", one more "link", one "user"'s row,
+            the settings of all "cells", or those of one "cell".
         slotted: whether an episode has `episode_slots` drops, rather than one.
         policies: those that `benchmark` compares by default.
         pictured: those that `render` draws by default.
@@ -45,7 +45,7 @@ class Task:
     env_id: str
     entry_point: str | Callable[..., Any]
     vector_entry_point: str | None = None
-    decision: Literal["association", "link", "user"] = "association"
+    decision: Literal["association", "link", "user", "cells", "cell"] = "association"
     slotted: bool = False
     policies: Sequence[str] | None = ()
     pictured: Sequence[str] | None = ()
@@ -96,7 +96,7 @@ class Task:
         inner = env.unwrapped
         yield inner.drop.revealed()
         for _ in range(self.slots(inner.config) - 1):
-            inner.step(inner.actions.from_weights(np.zeros(inner.config.shape, np.float32)))
+            inner._skip_slot()
             yield inner.drop.revealed()
 
     def per_drop(

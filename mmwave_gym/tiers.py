@@ -12,6 +12,7 @@ from mmwave_gym.support.settings import Count, Fraction, NonNegative, Points, Po
 Decibels = Annotated[float, Field(ge=-200, le=200)]
 Beamwidth = Annotated[float, Field(ge=0.1, le=360)]
 Gain = Annotated[float, Field(ge=-50, le=80)]
+Watts = Annotated[float, Field(ge=0, le=1e9)]
 Name = Annotated[str, Field(min_length=1, max_length=60)]
 
 _PAPERS_CARRIER_GHZ, _THERMAL_DBM_PER_HZ, _UMA_NLOS_SHADOWING_DB = 28.0, -174.0, 6.0
@@ -59,6 +60,14 @@ class TierFields(Settings):
     overhead: Fraction = 0.25
     overhead_per_beam_pair: Fraction = 0.0
 
+    # Read by MmWaveUACells-v0 only
+    bias_db: Decibels = 0.0
+    can_sleep: bool = True
+    wake_s: Annotated[float, Field(ge=0, le=1e6)] = 0.5
+    sleep_w: Watts = 2.0
+    idle_w: Watts = 76.0
+    full_w: Watts = 304.0
+
     @property
     def single_link_overhead(self) -> float:
         """The share of time lost by a user with one link: the fixed part plus the beam sweep."""
@@ -85,6 +94,11 @@ class TierFields(Settings):
         if self.side_lobe_db != 20 and self.bs_gain_dbi is None and self.user_gain_dbi is None:
             raise ValueError(
                 "side_lobe_db needs bs_gain_dbi or user_gain_dbi: the paper's pattern has its own"
+            )
+        if not self.sleep_w <= self.idle_w <= self.full_w or not self.full_w:
+            raise ValueError(
+                f"sleep_w={self.sleep_w:g}, idle_w={self.idle_w:g} and full_w={self.full_w:g} must "
+                "not fall in this order, and full_w must be above 0"
             )
         if self.path_loss_model == "uma" and self.height_difference_m < 1:
             raise ValueError("path_loss_model='uma' needs a height_difference_m of at least 1")

@@ -5,6 +5,7 @@ from mmwave_baselines.bounds.episode import episode_bound
 from mmwave_baselines.bounds.registry import register_bound
 from mmwave_baselines.bounds.solving import solve, upper_bound
 from mmwave_baselines.calibration import calibrate_threshold
+from mmwave_baselines.cell_policy import CellPolicy
 from mmwave_baselines.distributed import LocalPolicy, OneRoundPolicy, Requests
 from mmwave_baselines.mohho.association import Front, mohho_power_control
 from mmwave_baselines.policy import Policy
@@ -14,6 +15,7 @@ from mmwave_gym.support.errors import SolverError
 
 __all__ = [
     "Bound",
+    "CellPolicy",
     "Front",
     "LocalPolicy",
     "OneRoundPolicy",

@@ -10,10 +10,11 @@ from mmwave_gym.envs.access import actions_of, config_of, features_of
 from mmwave_gym.features import Scope, shows
 from mmwave_gym.kernels.drops import DB_RANGE
 from mmwave_gym.model.actions import SingleActions
+from mmwave_gym.model.cell_actions import CellActions
 from mmwave_gym.spaces import Observation, as_batch, check_observation
 
-Information = Literal["local", "one-round", "central"]
-# Each may use all that those before it may.
+Information = Literal["local", "one-round", "cell", "central"]
+# Each allows the policies of those before it. "cell" is for BSs, and the first two for users.
 CLASSES: tuple[Information, ...] = get_args(Information)
 
 # Of a policy that asks `Physics` for its rates and limits.
@@ -27,6 +28,7 @@ _SEE_ALL = (
     "_requests",
     "_grants",
     "_weights_for_waiting",
+    "settings",
 )
 
 
@@ -58,8 +60,9 @@ class Predictor(ABC):
     """Anything that maps observations, single or batched, to actions.
 
     Attributes:
-        information: what a decision uses: "local", "one-round" or "central". A class from outside
-            this project is central, unless it decides through `LocalPolicy` or `OneRoundPolicy`.
+        information: what a decision uses: "local", "one-round", "cell" or "central". A class from
+            outside this project is central, unless it decides through `LocalPolicy`,
+            `OneRoundPolicy` or `CellPolicy`.
         scope: the features that it models, and any that it refuses. By default it ignores all.
     """
 
@@ -85,7 +88,24 @@ class Predictor(ABC):
         return self(observation), None
 
 
-class Policy(Predictor):
+class Configured(Predictor):
+    """A policy that is made for an environment or a `Config`."""
+
+    def __init__(self, env: Any, seed: int = 0) -> None:
+        self.config = self._made_for = config_of(env)
+        self.scope.check(type(self).__name__, features_of(env))
+        self._actions = actions_of(env)
+        if isinstance(self._actions, SingleActions):
+            self.config = self.config.replace(max_connections=1)
+        self._own_seed = seed
+        self.seed(0)
+
+    def seed(self, seed: int) -> None:
+        """Restart `rng` for a drop. Policies built with different seeds still differ."""
+        self.rng = np.random.default_rng([self._own_seed, seed])
+
+
+class Policy(Configured):
     """A policy for MmWaveUA-v0 and MmWaveUAMobility-v0. Subclasses implement `weights`.
 
     Attributes:
@@ -102,17 +122,11 @@ class Policy(Predictor):
     """
 
     def __init__(self, env: Any, seed: int = 0) -> None:
-        self.config = self._made_for = config_of(env)
-        self.scope.check(type(self).__name__, features_of(env))
-        self._actions = actions_of(env)
-        if isinstance(self._actions, SingleActions):
-            self.config = self.config.replace(max_connections=1)
-        self._own_seed = seed
-        self.seed(0)
-
-    def seed(self, seed: int) -> None:
-        """Restart `rng` for a drop. Policies built with different seeds still differ."""
-        self.rng = np.random.default_rng([self._own_seed, seed])
+        if isinstance(actions_of(env), CellActions):
+            raise ValueError(
+                f"{type(self).__name__} chooses links, and here an action sets the BSs: see CellPolicy"
+            )
+        super().__init__(env, seed)
 
     @abstractmethod
     def weights(self, observations: Observation) -> NDArray[Any]:

@@ -8,6 +8,7 @@ from mmwave_baselines.arguments import checked
 from mmwave_baselines.mohho.association import Mohho
 from mmwave_baselines.policies.a3 import EventA3
 from mmwave_baselines.policies.belief import Belief
+from mmwave_baselines.policies.cell_rules import AlwaysOn, LoadBalance, SleepThreshold
 from mmwave_baselines.policies.expected import Expected
 from mmwave_baselines.policies.heuristics import (
     BeamAlign,
@@ -20,7 +21,7 @@ from mmwave_baselines.policies.heuristics import (
 )
 from mmwave_baselines.policies.local_linear import LocalLinear
 from mmwave_baselines.policies.max_weight import MaxWeight
-from mmwave_baselines.policies.multiagent import AgentPolicy
+from mmwave_baselines.policies.multiagent import AgentPolicy, CellAgentPolicy
 from mmwave_baselines.policies.one_round import OneRound
 from mmwave_baselines.policies.optimal import LpRound, Optimal
 from mmwave_baselines.policies.prices import Prices
@@ -32,7 +33,7 @@ from mmwave_baselines.policy import Predictor
 from mmwave_gym.config import Config
 from mmwave_gym.envs.access import features_of, task_of
 from mmwave_gym.features import Scope
-from mmwave_gym.registry import BLOCKAGE, MOBILITY, SEQUENTIAL, STATIC, TRAFFIC
+from mmwave_gym.registry import BLOCKAGE, CELLS, MOBILITY, SEQUENTIAL, STATIC, TRAFFIC
 from mmwave_gym.support.errors import unknown_name
 from mmwave_gym.tasks import Task
 
@@ -76,7 +77,20 @@ _SEQUENTIAL: Table = {
     "sinr-1": OnlineSinrOne,
     "sinr-dynamic": OnlineSinrDynamic,
 }
-_BY_DECISION = {"association": _CENTRAL, "link": _SEQUENTIAL, "user": _LOCAL}
+_CELLS: Table = {
+    "always-on": AlwaysOn,
+    "load-balance": LoadBalance,
+    "sleep-threshold": SleepThreshold,
+}
+_BY_DECISION = {
+    "association": _CENTRAL,
+    "link": _SEQUENTIAL,
+    "user": _LOCAL,
+    "cells": _CELLS,
+    "cell": _CELLS,
+}
+_FOR_AGENTS: Table = {"user": AgentPolicy, "cell": CellAgentPolicy}
+REFERENCES = _CENTRAL | _CELLS
 
 _HEURISTICS = ("beam-align", "sinr-1", "sinr-dynamic")
 _COMPARED = (*_HEURISTICS, "request-all", "random", "greedy", "lp-round", "optimal")
@@ -90,35 +104,44 @@ _USUAL = {
         ("beam-align", "belief"),
     ),
     TRAFFIC: ((*_HEURISTICS, "request-all", "greedy", "max-weight"), ("beam-align", "max-weight")),
+    CELLS: (tuple(_CELLS), ("always-on", "sleep-threshold")),
 }
+_NEEDS_CONTROL = {"load-balance": "offset", "sleep-threshold": "sleep"}
+
+
+def baseline_of(task: Task) -> str:
+    """The rule that others are measured against."""
+    return "always-on" if task.decision == "cells" else "beam-align"
 
 
 def usual_policies(task: Task, configs: Iterable[Config], pictured: bool = False) -> list[str]:
     """The task's own choice; or else ours, less any that would refuse one of the networks."""
     if (own := task.pictured if pictured else task.policies) is not None:
         return list(own)
+    configs = list(configs)
     features = set().union(*(features_of(task.make(config=config)) for config in configs))
     names = _USUAL[task.family][pictured]
     if "tiers" in features and task.decision == "association" and not pictured:
         names += ("range-expansion",)
-    scopes = {name: scope_of(name) for name in names}
+    lacking = [n for n, c in _NEEDS_CONTROL.items() if any(c not in k.controls for k in configs)]
+    scopes = {name: scope_of(name) for name in names if name not in lacking}
     return [name for name, scope in scopes.items() if "refuses" not in map(scope.verdict, features)]
 
 
 def scope_of(name: str) -> Scope:
     """What the reference policy `name` models."""
-    return _CENTRAL[name].scope
+    return REFERENCES[name].scope
 
 
 def policy_names(env: Any = None) -> list[str]:
-    """The names that `make_policy` accepts for `env`; by default, all of them."""
+    """The names that `make_policy` accepts for `env`; by default, for MmWaveUA-v0."""
     return list(_BY_DECISION[task_of(env).decision])
 
 
 def aimed_at(name: str, reward: str) -> dict[str, str]:
     """The parameters that make a policy maximise `reward`; none if it cannot."""
     with suppress(ValueError):
-        return checked(_CENTRAL[name], name, {"reward": reward}) if reward != "objective" else {}
+        return checked(REFERENCES[name], name, {"reward": reward}) if reward != "objective" else {}
     return {}
 
 
@@ -139,9 +162,9 @@ def make_policy(name: str, env: Any, /, **parameters: Any) -> Predictor:
         >>> make_policy("beam-align", env, threshold_deg=4)(env.reset(seed=0)[0]).shape
         (15, 4)
     """
-    table = _BY_DECISION[task_of(env).decision]
+    table = _BY_DECISION[decision := task_of(env).decision]
     if name not in table:
-        if name in _CENTRAL:
+        if name in REFERENCES:
             raise ValueError(
                 f"policy {name!r} does not run on this environment, only {', '.join(table)} do"
             )
@@ -150,4 +173,4 @@ def make_policy(name: str, env: Any, /, **parameters: Any) -> Predictor:
         raise unknown_name("policy", name, table)
     table[name].scope.check(f"policy {name!r}", features_of(env))
     policy = table[name](env, **checked(table[name], f"{name} parameter", parameters))
-    return AgentPolicy(policy) if table is _LOCAL else policy
+    return _FOR_AGENTS[decision](policy) if decision in _FOR_AGENTS else policy

@@ -24,6 +24,12 @@ _STATISTICS: dict[str, Callable[..., Any]] = {
     "difference_from_beam_align": lambda reward, base, *_: reward - base,
     "gain_over_beam_align": lambda reward, base, *_: (reward - base) / abs(base),
 }
+# Where an action sets the BSs, BEAM-ALIGN does not play.
+_OVER_ALWAYS_ON = {
+    name.replace("beam_align", "always_on"): statistic
+    for name, statistic in _STATISTICS.items()
+    if name.endswith("beam_align")
+}
 _NOT_AVERAGED = {
     "scenario",
     "seed",
@@ -61,6 +67,10 @@ def summarize(results: pd.DataFrame) -> pd.DataFrame:
         bootstrap = Bootstrap(played["reward"], *(played[name] for name in _REFERENCES))
         for name, statistic in _STATISTICS.items():
             row[name], row[f"{name}_low"], row[f"{name}_high"] = bootstrap.estimate(statistic)
+        if "always_on_reward" in drops:
+            paired = Bootstrap(played["reward"], played["always_on_reward"])
+            for name, statistic in _OVER_ALWAYS_ON.items():
+                row[name], row[f"{name}_low"], row[f"{name}_high"] = paired.estimate(statistic)
         row |= {str(name): played[name].mean() for name in results if name not in _NOT_AVERAGED}
         row |= {name: drops[name].mean(skipna=False) for name in _REFERENCES}
         # The median, because a process's first decision may include compiling.

@@ -13,10 +13,11 @@ from mmwave_gym.config import Config, make_config
 from mmwave_gym.episodes import Episodes
 from mmwave_gym.model.actions import Actions, ContinuousActions, WeightActions
 from mmwave_gym.model.batch import ALL
+from mmwave_gym.model.cell_actions import CellActions
 from mmwave_gym.model.controls import Controls, with_axis
 from mmwave_gym.model.drop import Drop
 from mmwave_gym.model.outcome import Outcome
-from mmwave_gym.model.rewards import Reward, reads_parts, reward_function
+from mmwave_gym.model.rewards import NEEDS, Reward, reads_parts, reward_function
 from mmwave_gym.registry import STATIC, TASKS, inherited_task
 from mmwave_gym.released import upgrade_single
 from mmwave_gym.seeds import next_key
@@ -71,7 +72,7 @@ class RadioEnv(FixedNetwork, gym.Env[ObsType, ActType]):
 
     metadata = {"render_modes": ["human", "rgb_array"], "render_fps": 4}  # noqa: RUF012
 
-    _slotted, _stack = False, ()
+    _slotted, _stack, _episodes_class = False, (), Episodes
     _task_id: str | None = None
     _snapshot: Drop | None
 
@@ -93,8 +94,9 @@ class RadioEnv(FixedNetwork, gym.Env[ObsType, ActType]):
         self.render_mode = render_mode
         self.outcome: Outcome | None = None
         self._adopt(self._new_episodes())
-        if reward == "timely" and "traffic" not in self._episodes.assembly.features:
-            raise ValueError("reward='timely' needs queues: use MmWaveUATraffic-v0")
+        feature, advice = NEEDS.get(reward, ("", "")) if isinstance(reward, str) else ("", "")
+        if feature and feature not in self._episodes.assembly.features:
+            raise ValueError(f"reward={reward!r} {advice}")
         self._drawn = False
         self._viewer: Viewer | None = None
 
@@ -127,7 +129,7 @@ class RadioEnv(FixedNetwork, gym.Env[ObsType, ActType]):
 
     @property
     def _features(self) -> frozenset[str]:
-        own = not isinstance(self._whole_actions, WeightActions)
+        own = not isinstance(self._whole_actions, WeightActions | CellActions)
         return self._episodes.assembly.features | ({"own action"} if own else set())
 
     @property
@@ -145,7 +147,8 @@ class RadioEnv(FixedNetwork, gym.Env[ObsType, ActType]):
         return self.observe_after(previous)
 
     def _new_episodes(self) -> Episodes:
-        return Episodes(self.config, [resolved(part) for part in self._task.parts], self._slotted)
+        kinds = [resolved(part) for part in self._task.parts]
+        return self._episodes_class(self.config, kinds, self._slotted)
 
     def _adopt(self, episodes: Episodes, played: Drop | None = None) -> None:
         self._episodes = episodes

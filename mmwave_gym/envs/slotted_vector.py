@@ -3,6 +3,7 @@
 from typing import Any
 
 from mmwave_gym.envs.blockage import MmWaveUABlockageEnv
+from mmwave_gym.envs.cells import MmWaveUACellsEnv
 from mmwave_gym.envs.mobility import MmWaveUAMobilityEnv
 from mmwave_gym.envs.static import MmWaveUAEnv
 from mmwave_gym.envs.traffic import MmWaveUATrafficEnv
@@ -56,3 +57,9 @@ class MmWaveUATrafficVectorEnv(MmWaveUAMobilityVectorEnv):
     """The same for MmWaveUATraffic-v0."""
 
     _single_class = MmWaveUATrafficEnv
+
+
+class MmWaveUACellsVectorEnv(MmWaveUAMobilityVectorEnv):
+    """The same for MmWaveUACells-v0."""
+
+    _single_class = MmWaveUACellsEnv

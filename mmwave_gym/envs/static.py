@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from mmwave_gym.config import Config
 from mmwave_gym.envs.base import RadioEnv
-from mmwave_gym.model.actions import actions_for
+from mmwave_gym.model.actions import Actions, actions_for
 from mmwave_gym.model.rewards import Reward
-from mmwave_gym.spaces import Observation, observation_space
+from mmwave_gym.spaces import Observation
 
 
 class MmWaveUAEnv(RadioEnv[Observation, ArrayLike]):
@@ -45,12 +45,9 @@ class MmWaveUAEnv(RadioEnv[Observation, ArrayLike]):
         **fields: Any,
     ) -> None:
         super().__init__(config, reward, render_mode, fields)
-        self.action_mode, self.actions = (
-            action_mode,
-            actions_for(action_mode, self.config, self._task.actions),
-        )
+        self.action_mode, self.actions = action_mode, self._actions_for(action_mode)
         self.action_space = self.actions.space()
-        self.observation_space = observation_space(self.config, **self._episodes.assembly.spaces())
+        self.observation_space = self._episodes.observation_space()
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -107,3 +104,9 @@ class MmWaveUAEnv(RadioEnv[Observation, ArrayLike]):
     def action_masks(self) -> NDArray[np.bool_]:
         """Which choices request no ineligible link, in the layout of MaskablePPO."""
         return self.actions.masks(self._current.batch.arrays.action_mask[0])
+
+    def _actions_for(self, action_mode: str) -> Actions:
+        return actions_for(action_mode, self.config, self._task.actions)
+
+    def _skip_slot(self) -> None:
+        self.step(self.actions.from_weights(np.zeros(self.config.shape, np.float32)))

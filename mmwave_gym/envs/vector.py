@@ -100,7 +100,7 @@ class MmWaveUAVectorEnv(FixedNetwork, VectorEnv):
         self.action_space = batch_space(single.action_space, num_envs)
         self.outcome: Outcome | None = None
         one = single._episodes
-        self._episodes = Episodes(
+        self._episodes = type(one)(
             self.config, one.kinds, one.slotted, num_envs, threads, one.channel
         )
         self._played: Episodes | None = None  # the last slot, kept only for pictures
@@ -181,7 +181,7 @@ class MmWaveUAVectorEnv(FixedNetwork, VectorEnv):
         """Rewards and infos of (num_envs, ...) stacked actions, each on its drop, with no step."""
         _ = self._current
         controls = self.actions.to_controls(actions, stack=None)
-        if controls.weights.shape[:-2][:1] != self._stack:
+        if np.shape(actions)[: np.ndim(actions) - len(self.actions.shape)][:1] != self._stack:
             raise ValueError(
                 f"the actions have shape {np.shape(actions)}, but their first axis must run over "
                 f"the {self.num_envs} environments"

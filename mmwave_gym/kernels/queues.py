@@ -38,6 +38,8 @@ class Queues(NamedTuple):
     sending: Floats32  # (users, BSs): 1 where the user has data
     delivered_by_age_mbit: Floats  # (ages,), over the episode so far
     tallies_mbit: Floats  # (4,): this slot's arrivals, what leavers took along, and two totals
+    user_dropped_mbit: Floats  # (users,)
+    beam_time: Floats  # (BSs,): the share of the slot for which it sent, summed over its beams
 
 
 @hot_kernel
@@ -107,7 +109,8 @@ def serve_queues(
                 members[np.uint64(count)] = user
                 count += (own[user, bs] >= _LEAST_SHARE) & (left_mbit[user] > 0)
             links = own, rate_mbps[number], bs_beam[row]
-            _share_beams(members[:count], bs, *links, timing[0], per_beam, left_mbit)
+            time = _share_beams(members[:count], bs, *links, timing[0], per_beam, left_mbit)
+            queues.beam_time[row, bs] = time
         _take_oldest(queues, row, left_mbit, timing, flows[row])
 
 
@@ -121,9 +124,12 @@ def _share_beams(
     slot_s: float,
     per_beam: Floats,
     left_mbit: Floats,
-) -> None:
-    """Give each link its weight's part of its beam, and pass on the time that it does not need."""
-    weight, free, used, count = per_beam[0], per_beam[1], per_beam[2], len(members)
+) -> float:
+    """Give each link its weight's part of its beam, and pass on the time that it does not need.
+
+    Returns the time that all the beams used.
+    """
+    weight, free, used, count, time = per_beam[0], per_beam[1], per_beam[2], len(members), 0.0
     for user in members:
         free[bs_beam[user, bs]], used[bs_beam[user, bs]] = 1.0, 0.0
     while count:
@@ -138,7 +144,9 @@ def _share_beams(
             user = members[place]
             beam, mbit = np.uint32(bs_beam[user, bs]), rate_mbps[user, bs] * slot_s
             if left_mbit[user] * weight[beam] <= _SLACK * mbit * free[beam]:
-                used[beam] += left_mbit[user] * shares[user, bs] / mbit
+                needed = left_mbit[user] * shares[user, bs] / mbit
+                used[beam] += needed
+                time += needed
                 left_mbit[user] = 0.0
             else:
                 members[short] = user
@@ -147,8 +155,10 @@ def _share_beams(
             for user in members[:count]:
                 beam = np.uint32(bs_beam[user, bs])
                 left_mbit[user] -= rate_mbps[user, bs] * slot_s * free[beam] / weight[beam]
-            return
+                time += shares[user, bs] * free[beam] / weight[beam]
+            break
         count = short
+    return time
 
 
 @stage
@@ -162,6 +172,7 @@ def _take_oldest(
     delivered = slots_waited = backlog = 0.0
     dropped = tallies[_ABANDONED]
     for user in range(len(waiting)):
+        queues.user_dropped_mbit[row, user] = 0.0
         if queues.user_delivered_mbit[row, user] > 0:
             queues.user_delivered_mbit[row, user] -= left_mbit[user]
             staying, younger, crumb = left_mbit[user] * _SLACK, 0.0, 1e-11 * left_mbit[user]
@@ -174,6 +185,7 @@ def _take_oldest(
                 delivered += sent
                 slots_waited += sent * age
             dropped += younger
+            queues.user_dropped_mbit[row, user] = younger
     tallies[_ALL_ARRIVED] += tallies[_ARRIVED]
     tallies[_ALL_DROPPED] += dropped
     flows[0], flows[1], flows[2], flows[3] = tallies[_ARRIVED], delivered, dropped, backlog

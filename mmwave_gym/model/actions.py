@@ -28,6 +28,13 @@ def as_numbers(name: str, values: ArrayLike) -> NDArray[Any]:
     return array
 
 
+def whole_choices(actions: NDArray[Any], count: Any) -> NDArray[np.int64]:
+    """Actions of a `Discrete(count)`, checked."""
+    for value in actions[~np.isin(actions, np.arange(count))][:1]:
+        raise ValueError(f"an action is {value}, not a whole number from 0 to {count - 1}")
+    return actions.astype(np.int64)
+
+
 class Actions(ABC):
     """What an action looks like, and the `Controls` that it stands for.
 

@@ -26,6 +26,8 @@ class Outcome:
         user_rate_mbps: (users,) float64, each user's capacity.
         power: (users, BSs) each link's transmit power over `beam_power_dbm`; None if all are 1.
         state: a copy of the parts' arrays, as the slot has left them.
+        slots: where an action lasts for several slots, the outcome of each. The metrics are then
+            their means, and the other arrays are those of the last.
     """
 
     config: Config
@@ -37,6 +39,7 @@ class Outcome:
     _names: tuple[str, ...] = METRICS
     power: NDArray[np.float32] | None = None
     state: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    slots: tuple["Outcome", ...] = ()
 
     @property
     def metrics(self) -> dict[str, Any]:
@@ -69,6 +72,7 @@ class Outcome:
             self._names,
             None if self.power is None else self.power[index],
             self.state and {name: values[index] for name, values in self.state.items()},
+            self.slots and tuple(slot[index] for slot in self.slots),
         )
 
     def _mapped(self, change: Callable[[NDArray[Any]], NDArray[Any]]) -> "Outcome":
@@ -77,9 +81,8 @@ class Outcome:
         link_mbps, user_mbps = map(change, rates)
         power = None if self.power is None else change(self.power)
         state = {name: change(values) for name, values in self.state.items()}
-        return Outcome(
-            self.config, present, shares, link_mbps, user_mbps, metrics, self._names, power, state
-        )
+        more = self._names, power, state, tuple(slot._mapped(change) for slot in self.slots)
+        return Outcome(self.config, present, shares, link_mbps, user_mbps, metrics, *more)
 
     def _reshaped(self, stack: tuple[int, ...]) -> "Outcome":
         axes = self._metrics.ndim - 1
@@ -92,5 +95,6 @@ class Outcome:
         return own
 
     def __setstate__(self, stored: tuple[None, dict[str, Any]]) -> None:
-        for name, value in ({"_names": METRICS, "power": None, "state": {}} | stored[1]).items():
+        later = {"_names": METRICS, "power": None, "state": {}, "slots": ()}
+        for name, value in (later | stored[1]).items():
             setattr(self, name, value)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mmwave_gym.model.outcome import Outcome
+from mmwave_gym.registry import CELLS, TRAFFIC
 from mmwave_gym.support.catalog import Catalog
 
 Reward = str | Callable[[Outcome], float]
@@ -42,11 +43,23 @@ def timely(outcome: Outcome) -> Any:
     return outcome._metrics[..., outcome._names.index("timely")][()]
 
 
+def timely_less_energy(outcome: Outcome) -> Any:
+    """`timely`, less `energy_weight` times the share of their full power that the cells draw."""
+    share = outcome._metrics[..., outcome._names.index("power_share")][()]
+    return timely(outcome) - outcome.config.energy_weight * share
+
+
+TIMELY_LESS_ENERGY = timely_less_energy.__name__
+# Each reward that needs a part, with its feature and what to say where that is missing.
+NEEDS = {
+    "timely": ("traffic", f"needs queues: use {TRAFFIC}"),
+    TIMELY_LESS_ENERGY: ("cells", f"needs BSs that draw power: use {CELLS}"),
+}
 OF_RATES = {
     function.__name__: function
     for function in (objective, sum_rate, satisfaction, proportional_fairness, energy_efficiency)
 }
-REWARDS = Catalog("reward", OF_RATES | {"timely": timely})
+REWARDS = Catalog("reward", OF_RATES | {"timely": timely, TIMELY_LESS_ENERGY: timely_less_energy})
 UNITS = {
     "objective": "Gbps per user",
     "sum_rate": "total rate in Gbps per user",
@@ -54,6 +67,7 @@ UNITS = {
     "proportional_fairness": "ln(1 + Mbps) per user",
     "energy_efficiency": "Gbit per mJ",
     "timely": "worth delivered, over the offered load",
+    TIMELY_LESS_ENERGY: "timely share, less the weighted share of power",
 }
 
 
@@ -80,6 +94,16 @@ def register_reward(name: str, function: Callable[[Outcome], float]) -> None:
 def reward_function(reward: Reward) -> Callable[[Outcome], Any]:
     """The function for an environment's `reward` argument."""
     return partial(_each_action, reward) if callable(reward) else REWARDS.find(reward)
+
+
+def over_slots(reward_of: Callable[[Outcome], Any]) -> Callable[[Outcome], Any]:
+    """The reward of an action that lasts for several slots: the mean of theirs."""
+    linear = reward_of in (timely, timely_less_energy)  # in the metrics, which are means already
+    return reward_of if linear else partial(_mean_of_slots, reward_of)
+
+
+def _mean_of_slots(reward_of: Callable[[Outcome], Any], outcome: Outcome) -> Any:
+    return np.mean([reward_of(slot) for slot in outcome.slots], axis=0)[()]
 
 
 def reads_parts(reward_of: Callable[[Outcome], Any]) -> bool:

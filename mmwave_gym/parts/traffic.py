@@ -91,6 +91,8 @@ class Traffic(BoundPart):
             np.zeros(self.config.shape, np.float32),
             np.zeros(self._ages),
             np.zeros(4),
+            np.zeros(users),
+            np.zeros(self.config.num_bs),
         )._asdict()
 
     def observed(self) -> dict[str, tuple[float, float]]:

@@ -28,7 +28,7 @@ ON_TRUE_RATES = Scope(
         "fading",
         "own channel",
     ),
-    ignores=("handover", "blockage", "traffic", "own movement", "own parts", "own action"),
+    ignores=("handover", "blockage", "traffic", "cells", "own movement", "own parts", "own action"),
 )
 
 

@@ -15,18 +15,21 @@ from mmwave_baselines.bounds.fairness import FAIRNESS, REWARDS, Fairness, check_
 from mmwave_baselines.bounds.first_order import descend
 from mmwave_baselines.bounds.formulation import ROUNDING, true_problem
 from mmwave_baselines.bounds.milp import Milp
+from mmwave_baselines.bounds.sleeping import SleepingSlots
 from mmwave_baselines.bounds.slots import Slots
 from mmwave_baselines.bounds.solvers import DEFAULT_GAP, DEFAULT_TIME_LIMIT_S, SOLVERS, Options
 from mmwave_baselines.bounds.timely import QueuedSlots
 from mmwave_baselines.bounds.utility import Tangents, linear_utility
 from mmwave_gym.envs.access import episodes_of, features_of
 from mmwave_gym.envs.blockage import MmWaveUABlockageEnv
+from mmwave_gym.envs.cells import MmWaveUACellsEnv
 from mmwave_gym.envs.mobility import MmWaveUAMobilityEnv
 from mmwave_gym.envs.traffic import MmWaveUATrafficEnv
 from mmwave_gym.episodes import Episodes
 from mmwave_gym.features import Scope
 from mmwave_gym.model.controls import Controls
 from mmwave_gym.model.drop import Drop
+from mmwave_gym.model.rewards import TIMELY_LESS_ENERGY
 from mmwave_gym.parts.base import BoundPart
 from mmwave_gym.parts.blockage import admissible
 from mmwave_gym.spaces import Observation
@@ -34,8 +37,8 @@ from mmwave_gym.typing import Floats, State
 
 # An episode with more variables is cut into stretches, which keeps the memory under 1 GB.
 _MAX_COLUMNS = 1_000_000
-_OURS = (MmWaveUAMobilityEnv, MmWaveUABlockageEnv, MmWaveUATrafficEnv)
-TIMELY = "timely"
+_OURS = (MmWaveUAMobilityEnv, MmWaveUABlockageEnv, MmWaveUATrafficEnv, MmWaveUACellsEnv)
+_QUEUED: dict[str, type[Slots]] = {"timely": QueuedSlots, TIMELY_LESS_ENERGY: SleepingSlots}
 
 
 def episode_bound(
@@ -65,15 +68,14 @@ def episode_bound(
     options = Options(**checked(Options, "solver option", given))
     if not _is_mobility(env):
         raise ValueError(
-            "episode_bound needs a single MmWaveUAMobility-v0, MmWaveUABlockage-v0 or "
-            f"MmWaveUATraffic-v0, got {env!r:.80}: for one drop, use upper_bound"
+            "episode_bound needs a single MmWaveUAMobility-v0, or another of our tasks with "
+            f"movement, got {env!r:.80}: for one drop, use upper_bound"
         )
     reward = env.unwrapped.reward
-    bound = Timely() if reward == TIMELY else Episode()
+    queued = isinstance(reward, str) and reward in _QUEUED
+    bound = Timely() if queued else Episode()
     bound.scope.check("episode_bound", features_of(env))
-    return bound.solve_episode(
-        env, reward if reward == TIMELY else check_reward(reward), options
-    ).bound
+    return bound.solve_episode(env, reward if queued else check_reward(reward), options).bound
 
 
 class Episode(Bound):
@@ -82,7 +84,7 @@ class Episode(Bound):
     rewards: tuple[str, ...] = REWARDS
     scope = Scope(
         models=(*ON_TRUE_RATES.models, "handover", "blockage", "own movement"),
-        ignores=("traffic", "own parts", "own action"),
+        ignores=("traffic", "cells", "own parts", "own action"),
     )
 
     def solve(self, drop: Drop, reward: str, options: Options) -> Solution:
@@ -90,17 +92,18 @@ class Episode(Bound):
         return alone.solve(drop, reward, options._replace(solver="highs"))
 
     def solve_episode(self, env: Any, reward: str, options: Options) -> EpisodeSolution:
-        if not _is_mobility(env) and reward != TIMELY:
+        if not _is_mobility(env) and reward not in _QUEUED:
             return super().solve_episode(env, reward, options)
         started, config, count = time.perf_counter(), env.unwrapped.config, _slots_left(env)
         bound, estimate, finished = 0.0, 0.0, True
-        new_slots = QueuedSlots if reward == TIMELY else Slots
+        new_slots = _QUEUED.get(reward, Slots)
         slots, crude = new_slots(config), 0.0
         # A subclass may have other costs of switching, so it is bounded with none.
         future = _future(episodes_of(env), count, with_costs=_is_mobility(env))
         for done, (seen, new_mbps, kept_mbps, state) in enumerate(future, 1):
             if isinstance(slots, QueuedSlots):
-                alone = size = slots.add_queued(seen, new_mbps, kept_mbps, state["waiting_mbit"][0])
+                alone = slots.add_queued(seen, new_mbps, kept_mbps, state["waiting_mbit"][0])
+                size = abs(alone) + config.energy_weight * (reward == TIMELY_LESS_ENERGY)
             else:
                 top_mbps = ROUNDING * np.maximum(new_mbps, kept_mbps).sum(axis=1)
                 if reward == FAIRNESS:
@@ -112,7 +115,7 @@ class Episode(Bound):
                 size = abs(alone) + abs(utility.offset)
             crude += alone
             bound += 1e-12 * size  # more than any sum's rounding
-            if done == count or slots.columns > _MAX_COLUMNS:
+            if done == count or (slots.columns > _MAX_COLUMNS and done % _period(env) == 0):
                 left_s = started + options.time_limit_s * done / count - time.perf_counter()
                 found = descend(slots.program(), options.gap, left_s)
                 bound, estimate = bound + min(found.bound, crude), estimate + found.estimate
@@ -123,13 +126,13 @@ class Episode(Bound):
 
 
 class Timely(Episode):
-    """The only bound on this reward: a slot's worth depends on the queues that it inherits."""
+    """The only bound on these rewards: a slot's worth depends on the queues that it inherits."""
 
-    rewards, solvers = (TIMELY,), (*SOLVERS, "prices")
-    scope = Scope((*Episode.scope.models, "traffic"), ignores=("own parts", "own action"))
+    rewards, solvers = tuple(_QUEUED), (*SOLVERS, "prices")
+    scope = Scope((*Episode.scope.models, "traffic", "cells"), ignores=("own parts", "own action"))
 
     def solve(self, drop: Drop, reward: str, options: Options) -> Solution:
-        raise ValueError("reward='timely' has no bound for one slot: use episode_bound")
+        raise ValueError(f"reward={reward!r} has no bound for one slot: use episode_bound")
 
 
 def _is_mobility(env: Any) -> bool:
@@ -137,13 +140,19 @@ def _is_mobility(env: Any) -> bool:
     return type(getattr(env, "unwrapped", env)) in _OURS
 
 
+def _period(env: Any) -> int:
+    """The slots of one step."""
+    return env.unwrapped.config.decision_slots if "cells" in features_of(env) else 1
+
+
 def _slots_left(env: Any) -> int:
     slots = done = env.unwrapped.config.episode_slots
+    period = _period(env)
     with suppress(gym.error.ResetNeeded):
         done = int(episodes_of(env).state["slot"][0])
     while isinstance(env, gym.Wrapper):
         if isinstance(env, gym.wrappers.TimeLimit):  # a part may earn more than the whole
-            slots = min(slots, env._max_episode_steps)
+            slots = min(slots, env._max_episode_steps * period)
         env = env.env
     if done >= slots:
         raise gym.error.ResetNeeded("no episode is under way: call env.reset() first")

@@ -102,10 +102,11 @@ class Formulation:
     """Splits each share in two: `need` × q earns a user's minimum rate, and e is the excess.
 
     The variables are q for each link, e for each link that could take an excess, a binary s for
-    each beam, and a binary y for each link that competes with another of its user's.
+    each beam, and a binary y for each link that competes with another of its user's. Without
+    `users_limited`, none does.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, users_limited: bool = True) -> None:
         config, seen = problem.config, problem.observation
         self.problem = problem
         self.links = self.user, self.bs = np.nonzero(problem.rate_mbps > 0)
@@ -118,9 +119,9 @@ class Formulation:
         lobe_ids = self.user * config.num_user_beams + seen["user_beam"][self.links].astype(int)
         _, self.lobe = np.unique(lobe_ids, return_inverse=True)
 
-        self.shares_lobe = np.bincount(self.lobe)[self.lobe] > 1
+        self.shares_lobe = (np.bincount(self.lobe)[self.lobe] > 1) & users_limited
         self.max_links = config.max_connections or config.num_bs
-        self.over_limit = np.bincount(self.user)[self.user] > self.max_links
+        self.over_limit = (np.bincount(self.user)[self.user] > self.max_links) & users_limited
         contested = self.shares_lobe | self.over_limit
         self.contested = np.flatnonzero(contested)
         # Excess time is never better spent than on the beam's fastest link that is free to take it.

@@ -14,7 +14,7 @@ from mmwave_baselines.bounds.milp import Milp
 from mmwave_baselines.bounds.prices.bound import PriceBound
 from mmwave_baselines.bounds.solvers import SOLVERS, Options
 from mmwave_gym.envs.access import config_of, features_of, task_of
-from mmwave_gym.registry import BLOCKAGE, MOBILITY, SEQUENTIAL, STATIC, TRAFFIC
+from mmwave_gym.registry import BLOCKAGE, CELLS, MOBILITY, SEQUENTIAL, STATIC, TRAFFIC
 from mmwave_gym.support.catalog import Catalog
 from mmwave_gym.support.errors import unknown_name
 
@@ -36,6 +36,7 @@ _TIGHTER = {
     MOBILITY: ("interference", "episode"),
     BLOCKAGE: ("episode",),
     TRAFFIC: ("episode",),
+    CELLS: ("episode",),
 }
 
 

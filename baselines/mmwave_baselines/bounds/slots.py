@@ -67,9 +67,12 @@ class Slots:
         columns: the number of variables so far.
     """
 
+    _users_limited = True
+
     def __init__(self, config: Config) -> None:
         self._config, self._rows = config, Constraints()
         self._gains: list[Floats] = []
+        self._costs: list[tuple[Indices, Floats]] = []  # taken from the gains of these variables
         self._binaries: list[Indices] = []
         self._offset, self.columns = 0.0, 0
         self._last: Slot | None = None
@@ -93,7 +96,7 @@ class Slots:
         """
         config, rows, last = self._config, self._rows, self._last
         eligible = (observation["action_mask"] > 0).astype(float)
-        model = Formulation(Problem(config, observation, eligible, 0.0))
+        model = Formulation(Problem(config, observation, eligible, 0.0), self._users_limited)
         s, y = self._variables(np.zeros(len(model.s))), self._variables(np.zeros(len(model.y)))
         self._binaries += [s, y]
         beam_open, link_on = s[model.beam], s[model.beam]
@@ -126,7 +129,10 @@ class Slots:
         """The program that maximises the weighted sum of the slots' rewards."""
         integer = np.zeros(self.columns, bool)
         integer[np.concatenate(self._binaries)] = True
-        return self._rows.program(np.concatenate(self._gains), self._offset, integer)
+        gain = np.concatenate(self._gains)
+        for columns, cost in self._costs:
+            gain[columns] -= cost
+        return self._rows.program(gain, self._offset, integer)
 
     def _variables(self, gain: Floats) -> Indices:
         self._gains.append(gain)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mmwave_baselines.bounds.slots import Slots
+from mmwave_baselines.bounds.slots import Indices, Slots
 from mmwave_baselines.bounds.solvers import Program
 from mmwave_baselines.bounds.utility import Utility
 from mmwave_gym.config import Config
@@ -30,10 +30,7 @@ class QueuedSlots(Slots):
         Returns the worth of the data that this slot is the first to see, if all were sent at once.
         """
         config, number = self._config, len(self._arrivals)
-        total_mbit = waiting_mbit.sum(axis=1)
-        users = np.flatnonzero(total_mbit)
-        nothing = np.zeros(len(users))
-        utility = Utility(users, nothing, total_mbit[users] / config.slot_s, nothing)
+        utility, segments = self._segments(waiting_mbit)
         pieces = self.add(seen, utility, new_mbps, kept_mbps).pieces
 
         user, age = np.nonzero(waiting_mbit)
@@ -41,9 +38,9 @@ class QueuedSlots(Slots):
         worth = self._per_mbit * mbit * (1 - age * config.slot_s / config.deadline_s)
         sent = self._variables(worth)
         carried = pieces.segment, pieces.column, -pieces.fill
-        self._rows.add(
-            len(users), 0, (users.searchsorted(user), sent, mbit / total_mbit[user]), carried
-        )
+        segment = segments[user, age]
+        part = mbit / (utility.end_mbps[segment] * config.slot_s)
+        self._rows.add(len(utility.user), 0, (segment, sent, part), carried)
         self._arrivals.append(((number - age) * config.max_users + user, sent))
         return float(worth[(age == 0) | (number == 0)].sum())
 
@@ -53,3 +50,11 @@ class QueuedSlots(Slots):
         arrivals, row = np.unique(arrival, return_inverse=True)
         self._rows.add(len(arrivals), 1, (row, sent, 1))
         return super().program()
+
+    def _segments(self, waiting_mbit: Floats) -> tuple[Utility, Indices]:
+        """The rate that sends each user's data in one slot, and (users, ages) its segments."""
+        total_mbit = waiting_mbit.sum(axis=1)
+        users = np.flatnonzero(total_mbit)
+        nothing, number = np.zeros(len(users)), np.cumsum(total_mbit > 0) - 1
+        utility = Utility(users, nothing, total_mbit[users] / self._config.slot_s, nothing)
+        return utility, np.broadcast_to(number[:, None], waiting_mbit.shape)

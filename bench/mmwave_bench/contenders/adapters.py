@@ -11,17 +11,18 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.spaces import MultiBinary, MultiDiscrete
+from gymnasium.spaces import Box, MultiBinary, MultiDiscrete
 
-from mmwave_baselines.policy import Policy, Predictor, is_ours, start_episode
+from mmwave_baselines.policy import Configured, Predictor, is_ours, start_episode
 from mmwave_bench.contenders.preprocessing import Preprocessed, prepared
 from mmwave_bench.contenders.referee import Referee, Refereed
 from mmwave_gym.config import Config
-from mmwave_gym.envs.access import config_of
+from mmwave_gym.envs.access import config_of, task_of
 from mmwave_gym.model.users import links_of
 from mmwave_gym.support.errors import needs_extra
 
-_MODE_OF_SPACE = {MultiBinary: "binary", MultiDiscrete: "single"}
+_MODE_OF_SPACE: dict[type, str] = {MultiBinary: "binary", MultiDiscrete: "single"}
+_MODE_OF_CELLS: dict[type, str] = {Box: "continuous"}
 
 
 def adapt(
@@ -41,10 +42,11 @@ def adapt(
         raise ValueError("it acts for one user at a time: pass UserVecEnv().as_policy(model)")
     space = (
         target._actions.space()
-        if isinstance(target, Policy)
+        if isinstance(target, Configured)
         else getattr(target, "action_space", None)
     )
-    mode = _MODE_OF_SPACE.get(type(space))
+    modes = _MODE_OF_CELLS if task_of(make_env()).decision == "cells" else _MODE_OF_SPACE
+    mode = modes.get(type(space))
     arguments = {"action_mode": mode} if mode else {}
     if trained.wrapper:
         referee = Referee(make_env(**arguments), make_env(**arguments))
@@ -52,7 +54,7 @@ def adapt(
         env = Refereed(env, referee, told)
     else:
         env, normalise = prepared(trained, make_env(**arguments))
-    if isinstance(target, Policy):
+    if isinstance(target, Configured):
         _check_network(target._made_for, config_of(env), shown)
         if not is_ours(type(target)) and shown(target.config) is not target.config:
             target = copy.copy(target)

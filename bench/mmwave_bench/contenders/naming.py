@@ -13,7 +13,7 @@ from typing import Any
 import gymnasium as gym
 
 from mmwave_baselines.policy import is_ours, start_episode
-from mmwave_baselines.registry import SHIPPED_AGENTS, aimed_at, make_policy, policy_names
+from mmwave_baselines.registry import REFERENCES, SHIPPED_AGENTS, aimed_at, make_policy
 from mmwave_bench.contenders.adapters import adapt, load_pickled_model, load_pickled_statistics
 from mmwave_bench.contenders.digests import file_digest, module_digest, object_digest
 from mmwave_bench.contenders.modules import forget_edited_modules, import_file, import_module
@@ -212,7 +212,7 @@ def _parse(text: str, label: str | None, allow_pickle: bool) -> Contender:
     label = label or text
     source, *rest = _PARAMETERS.split(text, maxsplit=1)
     parameters = parse_settings(_NEXT_PARAMETER.split(rest[0])) if rest else {}
-    if source in policy_names():
+    if source in REFERENCES:
         return Contender(label, "reference", source, parameters=parameters)
 
     place, _, attribute = source.rpartition(":")
@@ -244,4 +244,4 @@ def _parse(text: str, label: str | None, allow_pickle: bool) -> Contender:
 
         path = str(agent_path(source).resolve())
         return Contender(label, "agent", path, "", parameters, file_digest(path))
-    raise unknown_name("policy", source, [*policy_names(), *SHIPPED_AGENTS])
+    raise unknown_name("policy", source, [*REFERENCES, *SHIPPED_AGENTS])

@@ -1,4 +1,4 @@
-"""What every policy's row is measured against: beam-align's reward, and the bounds."""
+"""What every policy's row is measured against: the baseline's reward, and the bounds."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -11,10 +11,10 @@ from mmwave_baselines.bounds.base import Bound, EpisodeSolution
 from mmwave_baselines.bounds.registry import bound_for, has_bound, tighter_bounds
 from mmwave_baselines.bounds.solvers import Options
 from mmwave_baselines.episodes import play_episode
-from mmwave_baselines.registry import make_policy
+from mmwave_baselines.registry import baseline_of, make_policy
 from mmwave_bench.execution.bound_cache import BoundCache, Known, bound_key, entry_key
 from mmwave_bench.execution.workers import Row
-from mmwave_gym.envs.access import config_of
+from mmwave_gym.envs.access import config_of, task_of
 
 # New bounds travel from a worker to the cache in this entry of a row, which is never saved.
 SOLVED = "_solved"
@@ -55,24 +55,29 @@ class References:
 
     def of(self, env: gym.Env, seeds: range, saved: Sequence[Row] = ()) -> dict[int, Row]:
         """The columns of each episode. Those that its `saved` rows have already are kept."""
-        beam_align, earlier = make_policy("beam-align", env), {row["seed"]: row for row in saved}
-        return {seed: self._columns(env, beam_align, seed, earlier.get(seed)) for seed in seeds}
+        name, earlier = baseline_of(task_of(env)), {row["seed"]: row for row in saved}
+        baseline = f"{name.replace('-', '_')}_reward", make_policy(name, env)
+        return {seed: self._columns(env, *baseline, seed, earlier.get(seed)) for seed in seeds}
 
-    def _columns(self, env: gym.Env, beam_align: Any, seed: int, saved: Row | None) -> Row:
+    def _columns(
+        self, env: gym.Env, column: str, baseline: Any, seed: int, saved: Row | None
+    ) -> Row:
         solved: list[Any] = []
         if saved is None:
             bound, gap, status = math.nan, math.nan, "none"
             if self.solves:
                 bound, gap, status = self._solution(self.solves[0], env, seed, solved)
             saved = {
-                "beam_align_reward": play_episode(env, beam_align, seed)["reward"],
+                "beam_align_reward": math.nan,  # where it is not the baseline
+                column: play_episode(env, baseline, seed)["reward"],
                 "upper_bound": bound,
                 "bound_gap": gap,
                 "bound_status": status,
             }
         tighter = [self._solution(solve, env, seed, solved) for solve in self.solves[1:]]
         stopped = [found.status for found in tighter if found.status == "time_limit"]
-        return {name: saved[name] for name in ("beam_align_reward", "upper_bound", "bound_gap")} | {
+        kept = "beam_align_reward", column, "upper_bound", "bound_gap"
+        return {name: saved[name] for name in kept} | {
             "bound_status": stopped[0] if stopped else saved["bound_status"],
             "best_bound": min([saved["upper_bound"], *(found.bound for found in tighter)]),
             SOLVED: solved,

@@ -26,6 +26,10 @@ _COLUMNS = (
     ("best bound", "best_bound", "{:.3f}"),
     ("share of best bound", "share_of_best_bound", "{:.1%}"),
     ("vs beam-align", "gain_over_beam_align", "{:+.1%}"),
+    ("vs always-on", "gain_over_always_on", "{:+.1%}"),
+    ("timely", "timely", "{:.3f}"),
+    ("power (W)", "power_w", "{:.0f}"),
+    ("awake", "awake", "{:.1f}"),
     ("capacity (Mbps)", "capacity_mbps", "{:.0f}"),
     ("satisfaction", "satisfaction", "{:.3f}"),
     ("disconnected", "disconnected", "{:.1%}"),
@@ -37,7 +41,8 @@ _COLUMNS = (
     ("ms per decision", "decision_ms", "{:.2f}"),
 )
 _OF_FULL_BUFFERS = ("capacity_mbps", "satisfaction", "disconnected")
-_FIRST_DETAILS = ("capacity (Mbps)", "connections")
+_FIRST_DETAILS = ("timely", "capacity (Mbps)", "connections")
+_WIDTH = 100  # where there is no terminal to ask
 _TERMINAL_HEADINGS = {
     "share of optimum": "share of\noptimum",
     "best bound": "best\nbound",
@@ -46,6 +51,7 @@ _TERMINAL_HEADINGS = {
     "satisfaction": "satis-\nfaction",
     "disconnected": "discon-\nnected",
     "connections": "connec-\ntions",
+    "power (W)": "power\n(W)",
     "delay (s)": "delay\n(s)",
     "95% delay (s)": "95% delay\n(s)",
     "handovers": "hand-\novers",
@@ -80,12 +86,28 @@ def displayed(summary: pd.DataFrame) -> pd.DataFrame:
     if "partial" in summary or summary["scenario"].nunique() > 1:
         table = {"scenario": [scenario_title(row) for row in rows]} | table
     for heading, column, pattern in _COLUMNS:
-        # With queues, what the links could have carried says little.
-        if column in summary and not ("loss" in summary and column in _OF_FULL_BUFFERS):
+        if column in summary and column not in _pointless(summary):
             table[heading] = [_cell(row, column, pattern) for row in rows]
     if summary["failed"].any():
         table["failed drops"] = [str(count) for count in summary["failed"]]
     return pd.DataFrame(table)
+
+
+def _pointless(summary: pd.DataFrame) -> set[str]:
+    """Columns that say little about the tasks of this summary."""
+
+    def in_all(column: str) -> bool:
+        return column in summary and summary.groupby("scenario")[column].count().all()
+
+    columns = set() if "power_w" in summary else {"timely"}
+    if in_all("loss"):  # with queues, what the links could have carried
+        columns |= {"share_of_optimum"} if _one_bound(summary) else set()
+        columns |= set(_OF_FULL_BUFFERS)
+    return columns | ({"gain_over_beam_align", "connections"} if in_all("power_w") else set())
+
+
+def _one_bound(summary: pd.DataFrame) -> bool:
+    return summary["upper_bound"].equals(summary["best_bound"])
 
 
 def bound_note(summary: pd.DataFrame, run: Mapping[str, Any]) -> str:
@@ -105,18 +127,24 @@ def bound_note(summary: pd.DataFrame, run: Mapping[str, Any]) -> str:
 
 
 def print_table(table: pd.DataFrame) -> None:
-    """Never cut a number short. A results table that is too wide for its terminal comes in two."""
+    """Never cut a number short. A results table that is too wide comes in parts."""
     console = Console(file=sys.stdout, width=10_000)
-    view = _view(table)
-    console.width = Measurement.get(console, console.options, view).maximum
-    narrow = sys.stdout.isatty() and console.width > shutil.get_terminal_size().columns
+
+    def width(columns: list[Any]) -> int:
+        return Measurement.get(console, console.options, _view(table[columns])).maximum
+
+    most = shutil.get_terminal_size().columns if sys.stdout.isatty() else _WIDTH
+    parts, labels = [list(table)], [name for name in ("scenario", "policy") if name in table]
     first = next((name for name in _FIRST_DETAILS if name in table), None)
-    if narrow and first:
-        details = list(table)[list(table).index(first) :]
-        labels = [name for name in ("scenario", "policy") if name in table]
-        console.print(_view(table.drop(columns=details)), "", _view(table[labels + details]))
-    else:
-        console.print(view)
+    if first and width(parts[0]) > most:
+        parts = [[]]
+        for name in table:
+            crowded = len(parts[-1]) > len(labels) + 1 and width([*parts[-1], name]) > most
+            if name == first or crowded:
+                parts.append(list(labels))
+            parts[-1].append(name)
+    for number, columns in enumerate(parts):
+        console.print(*[""] * bool(number), _view(table[columns]))
 
 
 def _view(table: pd.DataFrame) -> Table:
