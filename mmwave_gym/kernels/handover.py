@@ -10,7 +10,17 @@ from mmwave_gym.kernels.intrinsics import borrowed, flat, use_wide_vectors
 from mmwave_gym.kernels.jit import hot_kernel, stage
 from mmwave_gym.typing import Flags, Floats, Floats32, Ints
 
-CHANGES = ("new_links", "handovers", "beam_switches", "outage")
+CHANGES = (
+    "new_links",
+    "handovers",
+    "beam_switches",
+    "outage",
+    "ping_pongs",
+    "link_failures",
+    "users",
+)
+# One sum over a user's links gives four counts, of 16 bits each. The new links have the lowest.
+_RETURNED, _DEAD, _ALIVE, _MOST = 16, 32, 48, 0xFFFF
 
 
 class Held(NamedTuple):
@@ -20,11 +30,12 @@ class Held(NamedTuple):
     airtime: Floats32
     turned: Flags  # the beam has changed at either end
     beams: Ints  # both ends' in one number
+    recent: Ints  # for how many more slots a return to this BS would be a ping-pong
 
 
 def blank_held(users: int, sites: int) -> Held:
     """For one episode."""
-    kinds = np.int8, np.float32, np.int8, np.int32
+    kinds = np.int8, np.float32, np.int8, np.int32, np.int32
     return Held._make(np.zeros((users, sites), kind) for kind in kinds)
 
 
@@ -35,31 +46,63 @@ def note_changes(
     shares: Floats32,
     rate_mbps: Floats,
     present: Flags,
+    usable: Flags,
     enough_mbps: Floats,
+    recent_slots: int,
     changes: Floats,
 ) -> None:
     """Fill `changes[row]` in the order of CHANGES, and then hold the links that have `shares`.
 
     `shares` and `rate_mbps` run over `rows`.
     """
-    held, shares = borrowed((held, shares))
+    held, shares, usable = borrowed((held, shares, usable))
+    _, count, sites = shares.shape
+    events = np.empty(count * sites, np.int64)
     for number, row in enumerate(rows):
-        links, turned, own = held.links[row], held.turned[row], shares[number]
-        new_links = handovers = switches = users = short = 0
-        for user in range(links.shape[0]):
-            new, had = 0, False
-            for bs in range(links.shape[1]):
-                admitted, before = own[user, bs] > 0, links[user, bs] != 0
-                new += admitted > before
-                switches += admitted & before & (turned[user, bs] != 0)
-                had |= before
-                links[user, bs] = admitted
+        switches = _note_links(held, row, shares[number], usable[row], recent_slots, events)
+        new_links = handovers = ping_pongs = failures = users = short = 0
+        for user in range(count):
+            total = 0
+            for bs in range(sites):
+                total += events[np.uint64(user * sites + bs)]
+            new, dead, alive = total & _MOST, total >> _DEAD & _MOST, total >> _ALIVE
+            had = (dead | alive) != 0
             new_links += new
             handovers += new * had
+            ping_pongs += (total >> _RETURNED & _MOST) * had
+            failures += had & (alive == 0)
             users += present[row, user] != 0
             short += (present[row, user] != 0) & (rate_mbps[number, user] < enough_mbps[user])
         changes[row, 0], changes[row, 1], changes[row, 2] = new_links, handovers, switches
         changes[row, 3] = short / max(users, 1)
+        changes[row, 4], changes[row, 5], changes[row, 6] = ping_pongs, failures, users
+
+
+@stage
+def _note_links(
+    held: Held,
+    row: int,
+    shares: Floats32,
+    usable: Flags,
+    recent_slots: int,
+    events: NDArray[np.int64],
+) -> int:
+    """Fill `events` for each link, and bring `held` up to date. Return the beam switches."""
+    use_wide_vectors()
+    links, turned, recent = flat(held.links[row]), flat(held.turned[row]), flat(held.recent[row])
+    own, strong, switches = flat(shares), flat(usable), 0
+    for link in range(len(links)):
+        admitted, before, alive = own[link] > 0, links[link] != 0, strong[link] != 0
+        new, left = admitted > before, recent[link]
+        switches += admitted & before & (turned[link] != 0)
+        events[link] = (
+            np.int64(new)
+            | np.int64(new & (left > 0)) << _RETURNED
+            | np.int64(before > alive) << _DEAD
+            | np.int64(before & alive) << _ALIVE
+        )
+        links[link], recent[link] = admitted, recent_slots if admitted else max(left - 1, 0)
+    return switches
 
 
 @hot_kernel
@@ -76,6 +119,9 @@ def carry_over(
     held, bs_beam, user_beam, present = borrowed((held, bs_beam, user_beam, present))
     for row in rows:
         _turn(bs_beam[row], user_beam[row], held.beams[row], held.turned[row])
+        for user in range(arrived.shape[1]):
+            if arrived[row, user]:
+                set_all(held.recent[row, user], 0)
         _charge(
             held.links[row], held.turned[row], present[row], arrived[row], costs, held.airtime[row]
         )

@@ -1,5 +1,7 @@
 """Links last from slot to slot, and changing one costs time."""
 
+import math
+
 import numpy as np
 
 from mmwave_gym.kernels.handover import (
@@ -18,6 +20,13 @@ from mmwave_gym.physics import radio_of
 from mmwave_gym.spaces import Observation
 from mmwave_gym.typing import Floats, Floats32, State
 
+PING_PONG_S = 1.0  # TR 36.839's minimum time of stay
+
+
+def slots_within(duration_s: float, slot_s: float) -> int:
+    """How many slots begin less than `duration_s` after a slot does, that one included."""
+    return min(math.ceil(duration_s / slot_s - 1e-9), 2**31 - 1)
+
 
 class Handover(BoundPart):
     feature, metrics = "handover", CHANGES
@@ -33,6 +42,7 @@ class Handover(BoundPart):
         self._arrived = state["arrived"]
         self._costs = self.config.new_link_cost, self.config.beam_switch_cost
         self._enough_mbps = SATISFIED * radio_of(self.config).min_rate_mbps
+        self._recent_slots = slots_within(PING_PONG_S, self.config.slot_s)
 
     def before_decision(self, slot: Slot) -> None:
         drops = slot.batch.arrays
@@ -43,8 +53,11 @@ class Handover(BoundPart):
         return Controls(weights, self._held.airtime[slot.where])
 
     def after_scoring(self, slot: Slot, outcome: Outcome) -> None:
-        results = outcome.shares, outcome.user_rate_mbps, slot.batch.arrays.present
-        note_changes(self._held, slot.rows, *results, self._enough_mbps, self._changes)
+        drops = slot.batch.arrays
+        results = outcome.shares, outcome.user_rate_mbps, drops.present, drops.usable
+        note_changes(
+            self._held, slot.rows, *results, self._enough_mbps, self._recent_slots, self._changes
+        )
 
     def recall(self, slot: Slot, previous: Outcome | None, observation: Observation) -> None:
         links = observation["links"]
