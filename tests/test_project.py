@@ -3,8 +3,10 @@
 import ast
 import doctest
 import inspect
+import io
 import re
 import runpy
+from contextlib import redirect_stdout
 
 import gymnasium as gym
 import nbformat
@@ -22,8 +24,9 @@ import mmwave_gym
 from helpers import ROOT, python
 from mmwave_gym.envs.vector import MmWaveUAVectorEnv
 
-PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
-# The README and the notebook repeat this example, which trains. It runs once, in the notebook.
+MANUAL = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*/**/*.md")])
+PAGES = sorted([*MANUAL, *ROOT.glob("docs/*.md")])
+# The notebook repeats this example, which trains. It runs once, in the notebook.
 TEN_LINES = ROOT / "examples/ten_lines.py"
 TRAINING = TEN_LINES.read_text("utf-8").partition("\n\n")[2]
 TRAINERS = ("graph_ppo", "own_torch_network", "sequential", "stock_ppo", "user_sac")
@@ -56,8 +59,10 @@ def test_the_notebook_beats_beam_align(monkeypatch):
 
 def run_page(text, name):
     """Run a page's Python, as CONTRIBUTING.md describes, and return the names that it made."""
-    names, shown, previous = {"__name__": "__main__"}, "", ""
+    names, shown, previous, printed = {"__name__": "__main__"}, "", "", io.StringIO()
     for token in MarkdownIt().parse(text):
+        if previous == "<!-- output -->\n":
+            assert token.content.split() == printed.getvalue().split(), printed.getvalue()
         code, skipped, previous = token.content, "<!-- not run: " in previous, token.content
         if token.type == "html_block" and code.startswith("<!-- setup\n"):
             code = code.removeprefix("<!-- setup\n").rpartition("-->")[0]
@@ -68,14 +73,19 @@ def run_page(text, name):
         else:
             continue
         tree = ast.parse("\n" * (token.map[0] + 1) + code, name)  # with the page's line numbers
-        if skipped or code == TRAINING:
+        if skipped:
             imports = [node for node in tree.body if isinstance(node, ast.Import | ast.ImportFrom)]
             tree.body = [node for node in imports if "mmwave_" in ast.unparse(node)]
-        exec(compile(tree, name, "exec"), names)
+        with redirect_stdout(io.StringIO()) as printed:
+            exec(compile(tree, name, "exec"), names)
     return names
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def address(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+@pytest.mark.parametrize("page", MANUAL, ids=address)
 def test_the_docs_code_runs(page):
     run_page(page.read_text("utf-8"), str(page))
 
@@ -86,6 +96,19 @@ def test_a_pages_blocks_share_names_and_only_marked_ones_are_left_out():
     assert run_page(page, "page")["a"] == 10
     with pytest.raises(ImportError, match="gone"):
         run_page(marked + block("import absent\nfrom mmwave_gym import gone"), "page")
+
+
+def test_a_pages_output_must_be_what_its_code_prints():
+    page = "```python\nprint(6 * 7)\n```\n<!-- output -->\n```text\n{}\n```\n".format
+    run_page(page(42), "page")
+    with pytest.raises(AssertionError):
+        run_page(page(41), "page")
+
+
+def test_the_notebook_shows_its_outputs():
+    notebook = nbformat.read(ROOT / "examples/beat_beam_align.ipynb", as_version=4)
+    _, *cells = (cell for cell in notebook.cells if cell.cell_type == "code")
+    assert all(cell.outputs for cell in cells), "run it as CONTRIBUTING.md says"
 
 
 def test_environments_pages_show_todays_spaces():
@@ -99,10 +122,55 @@ def test_the_citation_is_of_this_version():
     assert citation["version"] == Version(mmwave_gym.__version__).base_version
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
-def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+def test_links_lead_somewhere():
+    broken = [
+        (address(page), target)
+        for page in PAGES
+        for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8"))
+        if not (page.parent / target).exists()
+    ]
+    assert broken == []
+
+
+def test_every_page_is_in_the_contents():
+    contents = (ROOT / "docs/index.md").read_text("utf-8")
+    pages = [page.relative_to(ROOT / "docs").as_posix() for page in ROOT.glob("docs/*/**/*.md")]
+    assert [page for page in pages if f"]({page})" not in contents] == []
+
+
+# The pages that a README has linked to, at the top of docs/.
+OLD_ADDRESSES = """
+    agents antennas architecture baselines benchmark blockage challenge cities configuration
+    environment information leaderboard libraries limits mobility model multiagent own-network
+    paper radios scope sequential speed traffic upgrading user-env
+"""
+
+
+def test_old_addresses_lead_on():
+    for name in OLD_ADDRESSES.split():
+        assert re.search(r"\]\([\w-]+/[\w-]+\.md", (ROOT / f"docs/{name}.md").read_text("utf-8"))
+
+
+def named_in_the_source():
+    """Each path under docs/ that a docstring, a comment or a message names, with its file."""
+    folders = ("mmwave_gym", "baselines", "agents", "bench", "studies", "examples", "docs/site")
+    files = [file for folder in folders for file in (ROOT / folder).rglob("*.py")]
+    return {
+        (path, address(file))
+        for file in [*files, *ROOT.glob("examples/*.toml")]
+        for path in re.findall(r"\bdocs/[\w/-]+\.\w+", file.read_text("utf-8"))
+    }
+
+
+def test_the_source_names_pages_that_exist():
+    assert {named for named in named_in_the_source() if not (ROOT / named[0]).exists()} == set()
+
+
+@pytest.mark.xfail(reason="the source still names old addresses", strict=True)
+def test_the_source_names_no_page_that_only_forwards():
+    forwarding = {address(page) for page in ROOT.glob("docs/*.md")} - {"docs/index.md"}
+    files = {file for path, file in named_in_the_source() if path in forwarding}
+    assert files == {"bench/mmwave_bench/leaderboard/pages.py"}  # it writes to older clones too
 
 
 PUBLIC = {"parallel_env": mmwave_gym.parallel_env, "MmWaveUAVectorEnv": MmWaveUAVectorEnv} | {

@@ -6,13 +6,16 @@ or folder that a link leads to.
 """
 
 import ast
+import base64
 import inspect
 import json
+import os
 import re
 import shutil
 import sys
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 from urllib.parse import unquote
 
 from markdown_it import MarkdownIt
@@ -30,6 +33,8 @@ PACKAGES = {
 # Files that are shown as a page. Any other is offered as a download.
 LANGUAGES = {".py": "python", ".toml": "toml", ".cff": "yaml", "": "text"}
 ORPHAN = "---\norphan: true\n---\n"  # in no navigation, on purpose
+FORWARDING = "---\norphan: true\nnosearch: true\n---\n"  # an old address
+API = "docs/reference/api.md"
 
 
 def toctree(entries: list[str], *options: str) -> str:
@@ -62,15 +67,30 @@ def fenced(code: str, language: str) -> str:
     return f"`````{language}\n{code.rstrip()}\n`````"
 
 
-def notebook_cells(path: Path) -> list[tuple[str, str]]:
-    cells = json.loads(path.read_text("utf-8"))["cells"]
-    return [(cell["cell_type"], "".join(cell["source"])) for cell in cells]
+def notebook_cells(path: Path) -> list[dict[str, Any]]:
+    return json.loads(path.read_text("utf-8"))["cells"]
+
+
+def cell_markdown(cell: dict[str, Any], notebook: str) -> str:
+    """A cell, with what it printed and drew. Its pictures are written beside the notebook."""
+    source = "".join(cell["source"])
+    if cell["cell_type"] != "code":
+        return source
+    parts = [fenced(source, "ipython3")]
+    for index, output in enumerate(cell["outputs"]):
+        if picture := output.get("data", {}).get("image/png"):
+            name = f"{notebook}-{cell['id']}-{index}.png"
+            write(name, base64.b64decode(picture))
+            parts.append(f"![The picture that this cell draws](/{name})")
+        elif output.get("name") == "stdout":
+            parts.append(fenced("".join(output["text"]), "text"))
+    return "\n\n".join(parts)
 
 
 def summary(path: Path) -> str:
     """The first line of a script's docstring, or a notebook's title."""
     if path.suffix == ".ipynb":
-        return notebook_cells(path)[0][1].splitlines()[0].lstrip("# ") + "."
+        return notebook_cells(path)[0]["source"][0].strip("# \n") + "."
     if path.suffix == ".py":
         return (ast.get_docstring(ast.parse(path.read_text("utf-8"))) or "").partition("\n")[0]
     return ""
@@ -91,13 +111,12 @@ def markdown(path: Path) -> str | None:
     if path.is_dir():
         return ORPHAN + listing(path)
     if path.suffix == ".md":
-        listed = path.parent in (ROOT, ROOT / "docs") and name != "docs/index.md"
+        if path.parent == ROOT / "docs":
+            return (ORPHAN if path.stem == "index" else FORWARDING) + path.read_text("utf-8")
+        listed = path.parent == ROOT or ROOT / "docs" in path.parents
         return ("" if listed else ORPHAN) + path.read_text("utf-8")
     if path.suffix == ".ipynb":
-        cells = [
-            fenced(text, "ipython3") if kind == "code" else text
-            for kind, text in notebook_cells(path)
-        ]
+        cells = [cell_markdown(cell, name) for cell in notebook_cells(path)]
         download = f"{{download}}`Download this notebook </downloads/{name}>`"
         return ORPHAN + "\n\n".join([cells[0], download, *cells[1:]])
     if path.suffix in LANGUAGES:
@@ -120,7 +139,7 @@ def write(name: str, content: bytes) -> None:
 
 
 def lay_out() -> None:
-    waiting, done = [ROOT / "README.md", *ROOT.glob("docs/*.md")], set()
+    waiting, done = [ROOT / "README.md", *ROOT.glob("docs/**/*.md")], set()
     while waiting:
         path = waiting.pop()
         if path in done:
@@ -131,17 +150,18 @@ def lay_out() -> None:
             write(name, path.read_bytes())
             continue
         waiting += linked(text, path.parent)
-        text = text.replace("](../README.md", "](../index.md").replace("](README.md", "](index.md")
+        readme = Path(os.path.relpath(ROOT / "README.md", path.parent)).as_posix()
+        text = text.replace(f"]({readme}", f"]({readme.replace('README', 'index')}")
         text = re.sub(r"(?<=\d) ± ", "\N{NBSP}±\N{NBSP}", text)  # keeps a figure on one line
         if name == "README.md":
             name, text = "index.md", text + navigation((ROOT / "docs/index.md").read_text("utf-8"))
-        elif name == "docs/api.md":
+        elif name == API:
             text += toctree([f"api/{package}" for package in PACKAGES], ":maxdepth: 2")
         elif path.suffix == ".ipynb":
             write(f"downloads/{name}", path.read_bytes())
         write(name.removesuffix(".md") + ".md", text.encode())
     for package in PACKAGES:
-        write(f"docs/api/{package}.rst", reference(package).encode())
+        write(f"{API.removesuffix('.md')}/{package}.rst", reference(package).encode())
 
 
 def main() -> int:

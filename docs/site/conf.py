@@ -33,8 +33,8 @@ _ARRAY_LIKE = re.compile(r"[~\w.]*Buffer \|.*?_NestedSequence\[complex \| bytes 
 
 
 def link_pages(app, kind, name, value, options, lines):
-    """Make a docstring's "docs/limits.md" a link."""
-    lines[:] = [re.sub(r"\bdocs/([\w-]+)\.md", r":doc:`/docs/\1`", line) for line in lines]
+    """Make a docstring's "docs/reference/limits.md" a link."""
+    lines[:] = [re.sub(r"\bdocs/([\w/-]+)\.md", r":doc:`/docs/\1`", line) for line in lines]
 
 
 def skip_foreign(app, kind, name, value, skip, options):

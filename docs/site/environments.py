@@ -1,6 +1,6 @@
 """Write the table at the head of each environment's page, from the environment itself.
 
-With --pictures, also run the `mmwave-gym render` commands that the pages record in comments.
+With --pictures, also run the `mmwave-gym render` commands that any page records in comments.
 """
 
 import argparse
@@ -19,6 +19,7 @@ import mmwave_gym
 from mmwave_gym.registry import ENV_IDS
 
 ROOT = Path(__file__).resolve().parents[2]
+PAGES = ROOT / "docs/environments"
 # The title, then any picture with its command, then any table from an earlier run.
 HEAD = re.compile(
     r"(?P<top># .*\n\n(?:<!-- mmwave-gym .*-->\n\n)?(?:!\[[^\]]*\]\(.*\)\n\n)?)"
@@ -50,20 +51,20 @@ def table(action: gym.Space, observation: gym.Space, call: str, whose: str = "")
 
 def tables() -> Iterator[tuple[Path, str]]:
     """Each environment's page, and its table at the default configuration."""
-    titled = {page.read_text("utf-8").partition("\n")[0]: page for page in ROOT.glob("docs/*.md")}
+    titled = {page.read_text("utf-8").partition("\n")[0]: page for page in PAGES.glob("*.md")}
     for env_id in ENV_IDS:
         if f"# {env_id}" not in titled:
-            raise SystemExit(f'no page in docs/ has the title "# {env_id}"')
+            raise SystemExit(f'no page in docs/environments/ has the title "# {env_id}"')
         env, call = gym.make(env_id), f'gymnasium.make("mmwave_gym:{env_id}")'
         yield titled[f"# {env_id}"], table(env.action_space, env.observation_space, call)
 
     users = mmwave_gym.user_env()
     spaces = users.single_action_space, users.single_observation_space
-    yield ROOT / "docs/user-env.md", table(*spaces, "mmwave_gym.user_env()", " of a row")
+    yield PAGES / "users.md", table(*spaces, "mmwave_gym.user_env()", " of a row")
 
     agents = mmwave_gym.parallel_env()
     spaces = agents.action_space("user_0"), agents.observation_space("user_0")
-    yield ROOT / "docs/multiagent.md", table(*spaces, "mmwave_gym.parallel_env()", " of an agent")
+    yield PAGES / "multiagent.md", table(*spaces, "mmwave_gym.parallel_env()", " of an agent")
 
 
 def pages() -> Iterator[tuple[Path, str]]:
@@ -81,6 +82,7 @@ if __name__ == "__main__":
     pictures = parser.parse_args().pictures
     for page, text in pages():
         page.write_text(text, "utf-8")
-        for flags in re.findall(r"<!-- mmwave-gym render (.*) -->", text) if pictures else ():
+    for page in ROOT.glob("docs/*/*.md") if pictures else ():
+        for flags in re.findall(r"<!-- mmwave-gym render (.*) -->", page.read_text("utf-8")):
             command = [sys.executable, "-m", "mmwave_bench", "render", *shlex.split(flags)]
             subprocess.run(command, cwd=ROOT, check=True)

@@ -1,4 +1,4 @@
-"""Write the tables of docs/scope.md from what each policy, agent and bound states."""
+"""Write the tables of docs/reference/scope.md from what each policy, agent and bound states."""
 
 from pathlib import Path
 
@@ -8,7 +8,7 @@ from mmwave_baselines.bounds.registry import BOUNDS
 from mmwave_baselines.registry import scope_of
 from mmwave_gym.features import FEATURES, Scope
 
-PAGE = Path(__file__).resolve().parents[1] / "scope.md"
+PAGE = Path(__file__).resolve().parents[1] / "reference/scope.md"
 MARK = "<!-- Everything below is written by docs/site/scope.py. -->\n"
 
 

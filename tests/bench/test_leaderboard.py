@@ -10,21 +10,23 @@ import pytest
 from scipy import stats
 
 from mmwave_bench import benchmark
+from mmwave_bench.leaderboard.pages import PAGES
 
 pytestmark = [
     pytest.mark.usefixtures("tiny_suite", "clone"),
     pytest.mark.filterwarnings("ignore:policy"),
 ]
 BLOCKS = ("gaps", "scenario alone", "scenario asking", "shares local one-round", "policies")
-PAGE = Path("docs/challenge.md")
+PAGE = Path(PAGES["challenge-v1"])
 
 
 @pytest.fixture
 def clone(monkeypatch):
     monkeypatch.setattr("mmwave_bench.output.report.write_report", lambda *_: None)
-    PAGE.parent.mkdir()
+    PAGE.parent.mkdir(parents=True)
+    for page in PAGES.values():
+        Path(page).write_text("Prose.\n")
     PAGE.write_text("".join(f"Prose.\n<!-- table {call} -->\n<!-- end -->\n" for call in BLOCKS))
-    Path("docs/leaderboard.md").write_text("Prose.\n")
 
 
 def run(policies, out, scenarios=("alone", "asking"), **arguments):
@@ -53,7 +55,7 @@ def test_a_policy_is_added_without_running_the_others_or_the_bounds(cli):
     assert cli("leaderboard", "--add=mine", "--kind=agent", "--credit=Our lab").code == 0
     assert {path.name for path in stored() if stored()[path] != before.get(path)} == {
         "mine.json",
-        "challenge.md",
+        PAGE.name,
     }
 
     mine = run({"mine": "own.py:Alone"}, None).loc["asking", "mine"]
@@ -64,7 +66,8 @@ def test_a_policy_is_added_without_running_the_others_or_the_bounds(cli):
     assert f"| {percent(base)} | {percent(best)} one-round | {percent(mine)} mine |" in row
     assert f"| {best['best_bound']:.3f} ± " in row
     assert f"**{100 - 100 * best['share_of_best_bound']:.1f} ± " in row
-    assert "Left out: one-round (it is one-round, which is more than local)" in page
+    folded = page.partition("<details>")[2].partition("</details>")[0]
+    assert "Left out: one-round (it is one-round, which is more than local)" in folded
     assert (page.count("Prose."), "| Our lab |" in page) == (len(BLOCKS), True)
 
     assert cli("leaderboard", "--check").code == 0

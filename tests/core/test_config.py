@@ -70,10 +70,9 @@ def test_bad_fields_are_named(fields, message):
 
 
 def test_every_field_is_documented():
-    page = (ROOT / "docs/configuration.md").read_text(encoding="utf-8")
-    page += (ROOT / "docs/blockage.md").read_text("utf-8").partition("## People")[0]
-    page += (ROOT / "docs/traffic.md").read_text("utf-8").partition("## Arrivals")[0]
-    listed = set(re.findall(r"^\| `([\w-]+)` \|", page, re.MULTILINE))
+    pages = "\n".join(page.read_text("utf-8") for page in ROOT.glob("docs/*/*.md"))
+    tables = re.findall(r"\n\| (?:field \| default|preset \| BSs) \|.*\n((?:\|.*\n)+)", pages)
+    listed = set(re.findall(r"^\| `([\w-]+)` \|", "".join(tables), re.MULTILINE))
     assert listed == {*Config.model_fields, *PRESETS}
 
 

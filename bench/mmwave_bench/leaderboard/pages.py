@@ -8,7 +8,8 @@ from mmwave_bench.leaderboard import tables
 from mmwave_bench.leaderboard.store import Board
 from mmwave_gym.support.errors import unknown_name
 
-PAGES = {"challenge-v1": "docs/challenge.md", "standard-v1": "docs/leaderboard.md"}
+PAGES = {suite: f"docs/results/{suite}.md" for suite in ("challenge-v1", "standard-v1")}
+_PAGES_OF_0_2 = {"challenge-v1": "docs/challenge.md", "standard-v1": "docs/leaderboard.md"}
 
 _TABLES: dict[str, Callable[..., str]] = {
     table.__name__: table
@@ -27,7 +28,8 @@ _END = "<!-- end -->"
 
 def page_paths(root: Path) -> dict[str, Path]:
     """For each suite, its page in the clone at `root`."""
-    paths = {suite: root / page for suite, page in PAGES.items()}
+    old_clone = not (root / "docs/results").is_dir() and (root / "docs/challenge.md").is_file()
+    paths = {suite: root / page for suite, page in (_PAGES_OF_0_2 if old_clone else PAGES).items()}
     for path in paths.values():
         if not path.is_file():
             raise ValueError(

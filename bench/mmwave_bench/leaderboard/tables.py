@@ -155,7 +155,7 @@ def settings(board: Board) -> str:
 
 
 def scenario(board: Board, name: str) -> str:
-    """One scenario's terms, its ranking, and who is not in it."""
+    """One scenario's terms, its ranking, and, folded away, who is not in it."""
     fixed = board.suite.chosen(name)[name]
     unit = "episodes" if TASKS.find(fixed.env_id).slotted else "drops"
     bound = " and ".join(_BOUND_NAMES[bound] for bound in fixed.bounds or ()) or "each drop's MILP"
@@ -186,7 +186,9 @@ def scenario(board: Board, name: str) -> str:
         f"Left out: {', '.join(who)} ({web_markdown(why or '')})." for why, who in absent.items()
     ]
     lines += [f"Not run: {', '.join(not_run)}."] if not_run else []
-    return "\n\n".join(parts + [" ".join(lines)] * bool(lines))
+    if lines:
+        parts += ["<details><summary>Who is not in this table</summary>", *lines, "</details>"]
+    return "\n\n".join(parts)
 
 
 def _checksum(entry: Entry) -> str:
