@@ -40,6 +40,8 @@ class Assembly:
         ]
         own_movement = {"own movement"} if isinstance(self.mover, Movement) else set()
         self.features = network_features(config) | {part.feature for part in parts} | own_movement
+        if self.mover and config.channel_map is not None:
+            self.features |= {"movement on a map"}
         self.initial = self._initial(config, channel)
         self.state = {k: np.zeros((size, *v.shape), v.dtype) for k, v in self.initial.items()}
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from copy import deepcopy
 from functools import lru_cache
 from typing import Annotated, Any, Literal, Self, get_args
 
@@ -13,6 +14,8 @@ from mmwave_gym.demand import DemandField, as_demand
 from mmwave_gym.maps import fields as map_fields
 from mmwave_gym.presets import PRESETS
 from mmwave_gym.registry import MOVEMENTS
+from mmwave_gym.routes import placement
+from mmwave_gym.routes.trajectories import TrajectoriesField, as_trajectories
 from mmwave_gym.support.errors import unknown_name
 from mmwave_gym.support.limits import MAX_BEAMS, MAX_BLOCKERS, MAX_BS, MAX_LINKS, check_limit
 from mmwave_gym.support.settings import (
@@ -41,6 +44,8 @@ _OF_A_CARRIER = (
 
 _OF_DEMAND = ("traffic", "offered_mbps", "file_mbit", "load_swing")
 
+Longitude = Annotated[float, Field(ge=-360, le=360)]
+Latitude = Annotated[float, Field(ge=-90, le=90)]
 Rate = Annotated[float, Field(ge=1e-3, le=1e9)]
 Control = Literal["sleep", "offset", "power", "hysteresis"]
 CONTROLS: tuple[Control, ...] = get_args(Control)
@@ -102,6 +107,12 @@ class Config(TierFields):
     mean_stay_s: Positive | None = None
     new_link_cost: Annotated[float, Field(ge=0, le=1)] = 0.3
     beam_switch_cost: Annotated[float, Field(ge=0, le=1)] = 0.1
+    recovery_s: NonNegative = 0.0
+
+    # Recorded routes, in place of the users and the movement above, and where their frame lies
+    trajectories: TrajectoriesField = None
+    origin_m: tuple[float, float] | None = None
+    origin_deg: tuple[Longitude, Latitude] | None = None
 
     # Read by tasks with queues only
     traffic: Literal["files", "constant", "video"] = "files"
@@ -131,6 +142,8 @@ class Config(TierFields):
         # Before it can become nested lists, which lose a table's headings.
         demand = as_demand(fields.get("demand_mbps"))
         fields |= {"demand_mbps": demand} if demand else {}
+        routes = as_trajectories(fields.get("trajectories"))
+        fields |= {"trajectories": routes} if routes else {}
         given = plain_fields(Config, "configuration field", fields)
         if given.get("num_users") is None:
             given.pop("num_users", None)
@@ -138,6 +151,9 @@ class Config(TierFields):
         if given.get("channel_map") is not None:
             given["channel_map"] = map_fields.find_map(given["channel_map"])
             defaults |= map_fields.fields_from(given["channel_map"])
+        if routes:
+            defaults = overridden(defaults, placement.implied(routes, given.get("channel_map")))
+            defaults |= getattr(fields.get("bs_positions"), "frame", {})
         if demand:
             defaults |= demand.implied()
         given = overridden(defaults, given)
@@ -147,6 +163,8 @@ class Config(TierFields):
             super().__init__(**given)
         except ValidationError as error:
             raise ValueError(explain(error)) from None
+        if isinstance(fields.get("bs_positions"), placement.ListedSites):
+            self.__dict__["_listed_sites"] = deepcopy(fields["bs_positions"])
 
     def replace(self, **fields: Any) -> "Config":
         """A copy with `fields` changed. A user count that came from a density follows the area.
@@ -156,21 +174,29 @@ class Config(TierFields):
         """
         if fields.get("preset", self.preset) != self.preset:
             raise ValueError("preset cannot be replaced: build a new Config(preset=...) instead")
-        kept = self.model_dump(exclude_unset=True)  # a task may have its own defaults for the rest
+        kept = self._set_fields()  # a task may have its own defaults for the rest
         if self.user_density is not None or self.user_positions is not None:
             kept.pop("num_users", None)
-        if self.demand_mbps and "demand_mbps" in fields:  # its shape was not the user's choice
-            implied = self.demand_mbps.implied()
-            kept = {k: v for k, v in kept.items() if k not in implied or v != implied[k]}
+        implied: dict[str, Any] = {}  # by data that goes, and so not the user's choice
+        if self.trajectories and "trajectories" in fields:
+            implied |= placement.implied(self.trajectories, self.channel_map)
+        if self.demand_mbps and "demand_mbps" in fields:
+            implied |= self.demand_mbps.implied()
+        kept = {k: v for k, v in kept.items() if k not in implied or v != implied[k]}
         if "channel_map" in fields:
             kept = map_fields.released(kept, self._preset_values(), fields["channel_map"])
         return Config(**overridden(kept, fields))
+
+    def _set_fields(self) -> dict[str, Any]:
+        """Those that were given. Sites keep their frame, for trajectories that come later."""
+        listed = self.__dict__.get("_listed_sites")
+        return self.model_dump(exclude_unset=True) | ({"bs_positions": listed} if listed else {})
 
     def _over(self, defaults: Mapping[str, Any]) -> "Config":
         """With these defaults, which may name a preset, for the fields that were not set."""
         if defaults.keys() <= self.model_fields_set:
             return self
-        return make_config(None, self.model_dump(exclude_unset=True), defaults)
+        return make_config(None, self._set_fields(), defaults)
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Any:
         """The same as `replace`. pydantic's own would skip the checks that the kernels rely on."""
@@ -203,6 +229,11 @@ class Config(TierFields):
         if self.user_count == "fixed":
             return self.num_users
         return self.num_users + math.ceil(6 * math.sqrt(self.num_users)) + 6
+
+    @property
+    def mean_users(self) -> float:
+        """How many are there on average: `num_users`, unless trajectories leave rows empty."""
+        return self.trajectories.mean_users if self.trajectories else self.num_users
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -246,7 +277,9 @@ class Config(TierFields):
     def _check_together(self) -> Self:
         map_fields.refuse_contradictions(self.__dict__, self._preset_values())
         self._check_sites()
+        placement.refuse_other_movement(self)
         self._count_users()
+        placement.check_fit(self)
         self._check_users()
         self._check_demand()
         self._check_radio()
@@ -446,12 +479,14 @@ def make_config(
 ) -> Config:
     """The configuration that an environment's `config` and keyword arguments describe.
 
-    A task's `defaults` give way to all of those, and to what a preset or a demand implies.
+    A task's `defaults` give way to all of those, and to what a preset or recorded data implies.
     """
     if config is None:
         defaults, demand = dict(defaults or {}), as_demand(fields.get("demand_mbps"))
         implied = {*(_preset(fields) if "preset" in fields else ())}
         implied |= {*demand.implied(), *_OF_DEMAND} if demand else set()
+        if fields.get("trajectories") is not None:
+            defaults.pop("num_users", None)
         return Config(**overridden({k: v for k, v in defaults.items() if k not in implied}, fields))
     if not isinstance(config, Config):
         raise ValueError(f"config must be an mmwave_gym.Config, not {type(config).__name__}")

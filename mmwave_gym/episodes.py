@@ -23,6 +23,7 @@ from mmwave_gym.model.drop import Drop
 from mmwave_gym.model.outcome import Outcome
 from mmwave_gym.parts.base import Part
 from mmwave_gym.parts.slot import Slot
+from mmwave_gym.seeds import next_key
 from mmwave_gym.spaces import Observation, observation_space
 from mmwave_gym.typing import Rows, State
 
@@ -35,7 +36,7 @@ class Episodes:
     """The drops of a batch and the state of its parts. Threads may work on different rows.
 
     Attributes:
-        batch: the current drops. Set its `keys` before `start`.
+        batch: the current drops. Set its `keys` from `next_key` before `start`.
         state: every array that lasts through an episode, with the episodes as its first axis.
         assembly: the parts and the movement.
     """
@@ -56,6 +57,7 @@ class Episodes:
         self.batch = DropBatch(config, size, threads)
         self.batch.reported = reported = any(part.reports for part in self.parts)
         self._given = Given(slots=self.state["slot"], state=self.state, observe=not reported)
+        self.next_key = self.mover.next_key if self.mover else next_key
         self._whole = Slot(self.batch, self.state, ALL, assembly.readable)
         self._first = [(name, values[0]) for name, values in assembly.observed.items() if size]
         self._spare: DropBatch | None = None

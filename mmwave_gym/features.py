@@ -13,6 +13,8 @@ FEATURES = {
     "rate cap": "max_efficiency",
     "tiers": "tiers",
     "handover": "any task with movement",
+    "movement on a map": "channel_map, in a task with movement",
+    "recovery": "recovery_s",
     "blockage": "people, and late and noisy reports",
     "fading": "rice_factor_db, in a task with movement",
     "traffic": "queues, in MmWaveUATraffic-v0 and MmWaveUACells-v0",

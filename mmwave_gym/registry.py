@@ -16,10 +16,12 @@ STATIC, SEQUENTIAL, MOBILITY = "MmWaveUA-v0", "MmWaveUASequential-v0", "MmWaveUA
 BLOCKAGE, TRAFFIC, CELLS = "MmWaveUABlockage-v0", "MmWaveUATraffic-v0", "MmWaveUACells-v0"
 
 _HANDOVER, _FADING = "mmwave_gym.parts.handover:Handover", "mmwave_gym.parts.fading:Fading"
+_RECOVERY = "mmwave_gym.parts.recovery:Recovery"
 _QUEUES = (
     _HANDOVER,
     "mmwave_gym.parts.blockage:BlockageIfSet",
     _FADING,
+    _RECOVERY,
     "mmwave_gym.parts.traffic:Traffic",
 )
 _WITH_QUEUES = {
@@ -46,7 +48,7 @@ _BUILT_IN = (
         "slotted_vector:MmWaveUAMobilityVectorEnv",
         slotted=True,
         episodes=10,
-        parts=(_HANDOVER, _FADING),
+        parts=(_HANDOVER, _FADING, _RECOVERY),
     ),
     _built_in(
         BLOCKAGE,
@@ -54,7 +56,7 @@ _BUILT_IN = (
         "slotted_vector:MmWaveUABlockageVectorEnv",
         slotted=True,
         episodes=10,
-        parts=(_HANDOVER, "mmwave_gym.parts.blockage:Blockage", _FADING),
+        parts=(_HANDOVER, "mmwave_gym.parts.blockage:Blockage", _FADING, _RECOVERY),
         defaults={"slot_s": 0.1, "episode_slots": 100},
     ),
     _built_in(
@@ -86,7 +88,8 @@ ENV_IDS = tuple(TASKS.entries)
 # Here, so that a `Config` can check the name.
 MOVEMENTS: Catalog[Any] = Catalog(
     "mobility_model",
-    dict.fromkeys(("random_waypoint", "gauss_markov"), "mmwave_gym.movement.wandering:Wandering"),
+    dict.fromkeys(("random_waypoint", "gauss_markov"), "mmwave_gym.movement.wandering:Wandering")
+    | {"streets": "mmwave_gym.movement.streets:Driving"},
 )
 
 

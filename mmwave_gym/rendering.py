@@ -210,7 +210,7 @@ def _draw_association(axes: Axes, drop: Drop, outcome: Outcome) -> None:
 def _draw_queues(axes: Axes, drop: Any, outcome: Outcome | None) -> str:
     """A disc for each queue as the decision met it. Returns the title's second line."""
     config, backlog_mbit = drop.config, drop.backlog_mbit
-    usual_mbit = mean_offered_mbit(config) / config.num_users
+    usual_mbit = mean_offered_mbit(config) / config.mean_users
     sizes = np.minimum(_QUEUE_SIZE * backlog_mbit / usual_mbit, 40 * _QUEUE_SIZE)
     late = drop.waited_s >= config.deadline_s / 2
     for style, members in zip(_QUEUES.values(), (~late, late), strict=True):

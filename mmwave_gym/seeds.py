@@ -13,3 +13,9 @@ def next_key(generator: np.random.Generator) -> int:
     NumPy keeps raw PCG64 output stable across its versions, unlike its distributions.
     """
     return generator.bit_generator.random_raw()
+
+
+def has_test_seed(generator: np.random.Generator) -> bool:
+    """Whether it began from one. Without a seed it has 128 random bits, which count as training."""
+    seed = getattr(generator.bit_generator.seed_seq, "entropy", None)
+    return isinstance(seed, int) and TEST_SEED <= seed < 2**64

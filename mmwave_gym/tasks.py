@@ -11,6 +11,10 @@ if TYPE_CHECKING:
     from mmwave_gym.config import Config
     from mmwave_gym.model.drop import Drop
 
+PER_USER_MINUTE = {
+    event: f"{event}_per_user_min" for event in ("handovers", "ping_pongs", "link_failures")
+}
+
 
 def resolved(entry_point: str | Callable[..., Any]) -> Any:
     """What "module:name" stands for, or the thing itself."""
@@ -78,12 +82,12 @@ class Task:
         """The configuration that an environment of this id makes of `config`.
 
         Raises:
-            ValueError: for a channel map, if users move.
+            ValueError: for trajectories, if users do not move.
         """
-        if self.slotted and config.channel_map is not None:
+        if config.trajectories is not None and not self.slotted:
             raise ValueError(
-                f"{self.env_id} takes no channel_map: its users move, and a map has paths only at "
-                "its points"
+                f"{self.env_id} takes no trajectories, since its users stand still: use a task "
+                "with movement, such as MmWaveUAMobility-v0"
             )
         return config._over(self.defaults)
 
@@ -100,11 +104,12 @@ class Task:
             yield inner.drop.revealed()
 
     def per_drop(
-        self, steps: Sequence[Mapping[str, Any]], summed: Sequence[str]
+        self, steps: Sequence[Mapping[str, Any]], summed: Sequence[str], slot_s: float = 0
     ) -> dict[str, float]:
         """An episode's records as one: the mean over its drops.
 
         Where a drop takes many steps, the `summed` entries add up and the last step has the rest.
+        With `slot_s`, the events of handover are also given for each user and minute.
         """
         if self.decision == "link":
             last = {name: value for name, value in steps[-1].items() if isinstance(value, float)}
@@ -114,4 +119,8 @@ class Task:
             waited = sum(step["delay_s"] * step["delivered_mbit"] for step in steps) / len(steps)
             means["delay_s"] = waited and waited / means["delivered_mbit"]
             means |= {name: steps[-1][name] for name in ("delay_95_s", "loss")}
+        if slot_s and "users" in means:
+            user_minutes = means["users"] * slot_s / 60
+            for event, name in PER_USER_MINUTE.items():
+                means[name] = user_minutes and means[event] / user_minutes
         return means

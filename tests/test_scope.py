@@ -28,6 +28,8 @@ POSED = {
     "rate cap": (BLOCKAGE, {"preset": "handset", "max_efficiency": 3, "frequency_reuse": 1}),
     "tiers": (BLOCKAGE, {"preset": "two-tier"}),
     "handover": (MOBILITY, {}),
+    "movement on a map": (MOBILITY, {"channel_map": "etoile", "mobility_model": "streets"}),
+    "recovery": (BLOCKAGE, {"recovery_s": 0.2, "pedestrian_density_m2": 3}),
     "blockage": (BLOCKAGE, {}),
     "fading": (BLOCKAGE, {"rice_factor_db": 3}),
     "traffic": (TRAFFIC, {"pedestrian_density_m2": 0.2, "offered_mbps": 900}),

@@ -22,4 +22,5 @@ def play_episode(env: gym.Env, policy: Callable[..., Any], seed: int) -> dict[st
         observation, reward, terminated, truncated, info = env.step(action)
         steps.append({"reward": float(reward), **info, "decision_ms": decision_ms})
         over = terminated or truncated
-    return task_of(env).per_drop(steps, summed=("reward", "decision_ms"))
+    inner: Any = env.unwrapped
+    return task_of(env).per_drop(steps, ("reward", "decision_ms"), inner.config.slot_s)

@@ -15,7 +15,7 @@ from mmwave_bench.contenders.naming import Contender, contenders_of
 from mmwave_bench.execution.playing import users_code
 from mmwave_bench.execution.references import References
 from mmwave_bench.lineups import Lineup, check_all_play, entered
-from mmwave_bench.scenarios import spoilt_streets, swept
+from mmwave_bench.scenarios import short_recordings, spoilt_streets, swept
 from mmwave_bench.suites import Scenario, Suite, find_suite
 from mmwave_bench.terms import Terms, absences, is_guarded, terms_of
 from mmwave_gym.config import Config, upgraded_fields
@@ -160,6 +160,7 @@ def make_plan(
         cautions += (
             spoilt_streets(configs.values()) if seed is not None and seed < TEST_SEED else []
         )
+        cautions += short_recordings(configs.values())
         usual = Scenario({}, task.episodes, env_id=env_id, reward=reward)
         whole = Suite(TEST_SEED if seed is None else seed, dict.fromkeys(configs, usual))
     else:

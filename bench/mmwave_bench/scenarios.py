@@ -7,6 +7,7 @@ from typing import Any
 
 from mmwave_gym.config import Config, make_config, overridden
 from mmwave_gym.maps.channel_map import ChannelMap, shipped_maps
+from mmwave_gym.routes.windows import Windows
 from mmwave_gym.support.limits import MAX_SCENARIOS, check_limit
 
 
@@ -55,6 +56,7 @@ def spoilt_streets(configs: Iterable[Config]) -> list[str]:
     spoilt = any(
         c.channel_map and c.map_points in ("test", "all") and c.channel_map.test_points.any()
         for c in configs
+        if c.trajectories is None
     )
     return [
         "these seeds are for training and tuning, but map_points puts users on the test streets: "
@@ -62,7 +64,30 @@ def spoilt_streets(configs: Iterable[Config]) -> list[str]:
     ] * spoilt
 
 
+def short_recordings(configs: Iterable[Config]) -> list[str]:
+    """Warnings about trajectories that are too short for an episode, or to hold a test out."""
+    found = []
+    for config in configs:
+        if config.trajectories is not None:
+            windows = Windows(config.trajectories, config.slot_s, config.episode_slots)
+            start = f"the trajectories fill {windows.slots:,} slots"
+            if windows.slots < config.episode_slots:
+                found.append(
+                    f"{start}, and an episode has {config.episode_slots:,}: the rest have no "
+                    "users, and count in every mean. Lower episode_slots"
+                )
+            elif not windows.apart:
+                found.append(
+                    f"{start}, which is less than two episodes, so test seeds play the routes that "
+                    "training seeds do"
+                )
+    return list(dict.fromkeys(found))
+
+
 def _label(config: Config) -> str:
+    if config.trajectories is not None:
+        place = "" if config.channel_map is None else config.channel_map.name or "map"
+        return f"{place or config.preset}, routes {config.trajectories.fingerprint[-32:-24]}"
     if config.channel_map is None:
         return config.preset
     name = config.channel_map.name or "map"

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mmwave_bench.bootstrap import Bootstrap
+from mmwave_gym.tasks import PER_USER_MINUTE
 
 
 def _share(reward: Any, bound: Any) -> Any:
@@ -41,6 +42,7 @@ _NOT_AVERAGED = {
     "bound_status",
     "suite_drops",
 }
+_OF_HANDOVER = ("ping_pongs", "link_failures", "users", *PER_USER_MINUTE.values())
 _SEEDS_NAMED = 5
 
 
@@ -73,6 +75,8 @@ def summarize(results: pd.DataFrame) -> pd.DataFrame:
                 row[name], row[f"{name}_low"], row[f"{name}_high"] = paired.estimate(statistic)
         row |= {str(name): played[name].mean() for name in results if name not in _NOT_AVERAGED}
         row |= {name: drops[name].mean(skipna=False) for name in _REFERENCES}
+        # A run that an earlier release began has these for only some of its drops.
+        row |= {n: played[n].mean(skipna=False) for n in _OF_HANDOVER if n in results}
         # The median, because a process's first decision may include compiling.
         row["decision_ms"] = played["decision_ms"].median() if len(played) else np.nan
         row["bound_gap"] = drops["bound_gap"].max()

@@ -68,6 +68,10 @@ class Source(ABC):
     def _begin_episodes(self, state: State, rows: Rows, keys: NDArray[np.uint64]) -> None:  # noqa: B027
         """Fill those for the `rows`, whose episodes begin."""
 
+    def place(self, drops: DropArrays, rows: Rows, keys: NDArray[np.uint64]) -> None:
+        """Put the users of the `rows` where `fill` would."""
+        place_drops(self._radio.area, drops, rows, keys)
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update({name: value for name, value in state.items() if name != "_radio"})
 
@@ -113,7 +117,7 @@ class Channel(Source):
             return
         radio = radio_of(self.config)
         if not given.placed:
-            place_drops(radio.area, drops, rows, keys)
+            self.place(drops, rows, keys)
         if given.path_loss_db is not None:
             generate_drops(radio, drops, rows, keys, False, given.observe, given.supplied(), None)
             return

@@ -27,11 +27,12 @@ class Given(NamedTuple):
     observe: bool = True  # see `generate_drops`
     angles_deg: tuple[Floats, Floats] | None = None  # (users, BSs) of departure and of arrival
     ground_keys: NDArray[np.uint64] | None = None  # name the blockers, if the keys are a tier's own
+    in_place: bool = False  # the caller has put the users into the drops in some other way
 
     @property
     def placed(self) -> bool:
         """Whether the drops have their users already."""
-        return self.positions_m is not None or self.slots is not None
+        return self.slots is not None or self.positions_m is not None or self.in_place
 
     def supplied(self) -> Supplied:
         if self.path_loss_db is None:
@@ -57,6 +58,8 @@ def read_options(config: Config, options: Mapping[str, Any] | None) -> Given:
         for name in _OPTIONS[1:]:
             if options.get(name) is not None:
                 raise ValueError(f"{name} contradicts channel_map, which has its own paths")
+    if config.trajectories is not None and positions is not None:
+        raise ValueError("user_positions contradicts trajectories, which say who is where")
     if path_loss is None and (departure is not None or arrival is not None):
         raise ValueError("departure_deg and arrival_deg belong to paths: give path_loss_db too")
     if positions is None:

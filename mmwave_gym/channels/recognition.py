@@ -10,6 +10,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from mmwave_gym.channels.given import Given
 from mmwave_gym.channels.mapped import Indices, Mapped
 from mmwave_gym.config import Config
 from mmwave_gym.kernels.drops import DropArrays, allocate_drops
@@ -60,6 +61,6 @@ def _signatures_of_points(config: Config) -> tuple[NDArray[np.uint64], Indices]:
     drops.present.fill(1)
     for first in range(0, count, size * users):
         points = np.arange(first, first + size * users).reshape(size, users) % count
-        channel.fill_at(drops, np.arange(size), np.zeros(size, np.uint64), points)
+        channel.fill_at(drops, np.arange(size), np.zeros(size, np.uint64), points, Given())
         parts.append(_signatures(*(getattr(drops, key) for key in TELLING_KEYS)).ravel())
     return np.unique(np.concatenate(parts)[:count], return_index=True)

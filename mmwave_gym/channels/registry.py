@@ -8,6 +8,7 @@ from mmwave_gym.channels.statistical import Statistical
 from mmwave_gym.channels.tiered import Tiered
 from mmwave_gym.config import Config
 from mmwave_gym.support.catalog import Catalog
+from mmwave_gym.support.errors import check_subclass
 
 CHANNELS: Catalog[type[Source]] = Catalog("channel_model", {"statistical": Statistical})
 
@@ -18,8 +19,7 @@ def register_channel(name: str, channel: type[Channel]) -> None:
     Raises:
         ValueError: if the name is built in, or `channel` is not a subclass of `Channel`.
     """
-    if not (isinstance(channel, type) and issubclass(channel, Channel)):
-        raise ValueError(f"expected a subclass of Channel, got {channel!r:.60}")
+    check_subclass(channel, Channel)
     CHANNELS.add(name, channel, partial(register_channel, name, channel))
 
 

@@ -8,7 +8,7 @@ from mmwave_gym.channels.given import Given
 from mmwave_gym.kernels.blockers import mark_blockers
 from mmwave_gym.kernels.drops import DropArrays
 from mmwave_gym.kernels.fields import Fields, blank_fields, draw_fields
-from mmwave_gym.kernels.generation import generate_drops, place_drops
+from mmwave_gym.kernels.generation import generate_drops
 from mmwave_gym.physics import DECORRELATION_M
 from mmwave_gym.typing import Rows, State
 
@@ -27,7 +27,7 @@ class Statistical(Source):
         radio, place = self._radio, not given.placed
         if radio.area.blocked_m2:
             if place:
-                place_drops(radio.area, drops, rows, keys)
+                self.place(drops, rows, keys)
             ground = keys if given.ground_keys is None else given.ground_keys
             mark_blockers(radio, drops, rows, ground)
             place = False

@@ -60,9 +60,8 @@ class Tiered(Source):
                 slots=None if given.slots is None else given.slots[rows],
                 state=given.state and {k: v[rows] for k, v in _own(given.state, number).items()},
                 ground_keys=keys,
+                in_place=number > 0,  # by the first tier, whose arrays `own` shares
             )
-            if number:  # the first tier has placed the users, and they are in `own`
-                theirs = theirs._replace(positions_m=positions_m[0])
             tier.fill(own, each, tier_keys(keys, number), theirs)
             join_tier(own, columns.start, first_lobe, joined, places)
         joined.positions_m[places], joined.present[places] = positions_m, present

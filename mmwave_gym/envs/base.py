@@ -20,7 +20,6 @@ from mmwave_gym.model.outcome import Outcome
 from mmwave_gym.model.rewards import NEEDS, Reward, reads_parts, reward_function
 from mmwave_gym.registry import STATIC, TASKS, inherited_task
 from mmwave_gym.released import upgrade_single
-from mmwave_gym.seeds import next_key
 from mmwave_gym.spaces import Observation
 from mmwave_gym.support.errors import UnexpectedArgumentError, unknown_name
 from mmwave_gym.support.settings import plain
@@ -107,6 +106,8 @@ class RadioEnv(FixedNetwork, gym.Env[ObsType, ActType]):
 
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
+        if spec and spec.kwargs.get("trajectories") is not None:  # JSON would lose this frame
+            spec.kwargs = getattr(spec.kwargs.get("bs_positions"), "frame", {}) | spec.kwargs
         self.__dict__["spec"] = YieldingSpec.of(spec) if type(spec) is EnvSpec else spec
 
     @property
@@ -162,7 +163,7 @@ class RadioEnv(FixedNetwork, gym.Env[ObsType, ActType]):
         """Begin an episode. Gymnasium itself refuses NumPy's integers as seeds."""
         given, episodes = self._read_options(options), self._episodes
         gym.Env.reset(self, seed=seed if seed is None else plain("seed", seed))
-        episodes.batch.keys[0] = next_key(self.np_random)
+        episodes.batch.keys[0] = episodes.next_key(self.np_random)
         episodes.start(ALL, given)
         self._drawn, self._snapshot, self.outcome = True, None, None
 

@@ -25,7 +25,6 @@ from mmwave_gym.model.outcome import Outcome
 from mmwave_gym.model.rewards import Reward, reads_parts
 from mmwave_gym.registry import STATIC, TASKS, inherited_task
 from mmwave_gym.released import upgrade_batch
-from mmwave_gym.seeds import next_key
 from mmwave_gym.spaces import Observation, each_drop
 from mmwave_gym.support.errors import unknown_name
 from mmwave_gym.support.limits import MAX_BATCH_BS, MAX_BATCH_LINKS, MAX_ENVS, check_limit
@@ -276,7 +275,10 @@ class MmWaveUAVectorEnv(FixedNetwork, VectorEnv):
                     finals[where] = list(
                         each_drop({k: values[where] for k, values in last.items()})
                     )
-                keys = [next_key(self._generators[row]) for row in range(where.start, where.stop)]
+                keys = [
+                    episodes.next_key(self._generators[row])
+                    for row in range(where.start, where.stop)
+                ]
                 batch.keys[where] = np.array(keys, np.uint64)
                 episodes.start(where, given)
             copy_part(part)

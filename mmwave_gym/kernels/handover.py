@@ -30,7 +30,7 @@ class Held(NamedTuple):
     airtime: Floats32
     turned: Flags  # the beam has changed at either end
     beams: Ints  # both ends' in one number
-    recent: Ints  # for how many more slots a return to this BS would be a ping-pong
+    recent: Ints = np.zeros((), np.int32)  # for how many more slots a return is a ping-pong
 
 
 def blank_held(users: int, sites: int) -> Held:

@@ -24,10 +24,9 @@ def join_tier(
         _put(tier.snr_db[number], drops.snr_db[row], places)
         _put(tier.misalignment_deg[number], drops.misalignment_deg[row], places)
         _put(tier.bs_beam[number], drops.bs_beam[row], places)
-        lobes = flat(tier.user_beam[number])
-        for link in range(len(lobes) if first_lobe else 0):
-            lobes[link] += first_lobe
-        _put(tier.user_beam[number], drops.user_beam[row], places)
+        lobes, joined = flat(tier.user_beam[number]), flat(drops.user_beam[row])
+        for link in range(len(places)):
+            joined[places[link]] = lobes[link] + first_lobe
         _put(tier.action_mask[number], drops.action_mask[row], places)
         _put(tier.usable[number], drops.usable[row], places)
         _put(tier.signal[number], drops.signal[row], places)

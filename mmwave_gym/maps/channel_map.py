@@ -20,6 +20,8 @@ from mmwave_gym.support.archive import Arrays, pack, unpack
 from mmwave_gym.support.atomic import replacing
 from mmwave_gym.support.errors import unknown_name
 
+REACH_M = 15.0  # how far a moving user may be from the point whose channel it has
+
 _KIND = "channel-map"
 _MAX_MB = 900  # the largest map that `checks` admits
 _SHIPPED = Path(__file__).parent
@@ -29,6 +31,7 @@ _NOTES = ("bounds_m", "carrier_ghz", "bs_height_m", "user_height_m", "name", "cr
 _NAMED_VERSION = 2  # of a file with bs_names. One without stays at 1, and keeps its checksum.
 _MARK = "sha256:"
 _SAME_POINT_M = 0.01
+_SAMPLE_POINTS = 10_000
 
 # By id, since a set would forget a map when an equal one that came before it goes.
 _in_memory: WeakValueDictionary[int, "ChannelMap"] = WeakValueDictionary()
@@ -172,6 +175,11 @@ class ChannelMap:
                     f"{len(near)} points there, with different paths"
                 )
         return numbers
+
+    def _spacing_m(self, share: float = 0.5) -> float:
+        """The distance within which this `share` of the points have another; else inf."""
+        sample_m = self.points[:: len(self.points) // _SAMPLE_POINTS + 1]
+        return float(np.quantile(self._tree.query(sample_m, [2])[0], share, method="nearest"))
 
     @property
     def fingerprint(self) -> str:

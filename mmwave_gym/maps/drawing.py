@@ -84,9 +84,10 @@ def draw_bent(
     `ends_m` is (links, 2, 2): each link's BS, then its user. A stroke leaves each end in the path's
     direction. Its length means nothing, and the dashes only say which two strokes belong together.
     """
-    links = city.point_numbers(ends_m[:, 1]), bs
+    links = city._tree.query(ends_m[:, 1])[1], bs
     rays = np.exp(1j * np.radians([city.departure_deg[links], city.arrival_deg[links]])).T
-    straight_m = (ends_m[:, ::-1] - ends_m) @ [1, 1j]
+    traced_m = np.stack([ends_m[:, 0], city.points[links[0]]], axis=1)  # a user may be beside it
+    straight_m = (traced_m[:, ::-1] - traced_m) @ [1, 1j]
     bent = (abs(np.angle(rays * straight_m.conj(), deg=True)) > _STRAIGHT_DEG).any(axis=1)
     strokes_m = rays * np.minimum(most_m, abs(straight_m) / 2)
     tips_m = ends_m + np.stack([strokes_m.real, strokes_m.imag], axis=-1)

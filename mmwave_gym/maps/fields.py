@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Annotated, Any
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import PlainSerializer, PlainValidator
 
 from mmwave_gym.maps.channel_map import ChannelMap, find_map
@@ -55,6 +57,17 @@ def fields_from(channel_map: ChannelMap) -> dict[str, Any]:
     if channel_map.bs_height_m is not None and channel_map.user_height_m is not None:
         fields["height_difference_m"] = abs(channel_map.bs_height_m - channel_map.user_height_m)
     return fields
+
+
+def points_in_use(config: Any) -> str:
+    """Its `map_points`, or what stands for that when it is unset."""
+    return config.map_points or ("all" if config.user_positions else "training")
+
+
+def allowed_points(channel_map: ChannelMap, points: str) -> NDArray[np.bool_]:
+    """(points,) those that a value of `map_points` stands for."""
+    held_out = channel_map.test_points
+    return {"training": ~held_out, "test": held_out, "all": held_out | ~held_out}[points]
 
 
 def refuse_contradictions(values: Mapping[str, Any], defaults: Mapping[str, Any]) -> None:

@@ -1,16 +1,19 @@
 """The interface of a movement model."""
 
+import math
 from abc import ABC, abstractmethod
 from functools import partial
 
 import numpy as np
 
 from mmwave_gym.channels.given import Given
+from mmwave_gym.channels.registry import channel_of
 from mmwave_gym.config import Config
-from mmwave_gym.kernels.generation import place_drops
 from mmwave_gym.parts.base import numeric_state
 from mmwave_gym.parts.slot import Slot
 from mmwave_gym.registry import MOVEMENTS
+from mmwave_gym.seeds import next_key
+from mmwave_gym.support.errors import check_subclass
 from mmwave_gym.tasks import resolved
 from mmwave_gym.typing import State
 
@@ -24,6 +27,11 @@ class Mover(ABC):
 
     def __init__(self, config: Config) -> None:
         self.config = config
+
+    @staticmethod
+    def next_key(generator: np.random.Generator) -> int:
+        """The key of an environment's next episode."""
+        return next_key(generator)
 
     def state(self) -> State:
         """The arrays of one episode, as it begins."""
@@ -59,6 +67,7 @@ class Movement(Mover):
                 "mean_stay_s"
             )
         super().__init__(config)
+        self._place = channel_of(config).place
 
     def start(self, slot: Slot) -> None:
         """An episode begins, with the users where MmWaveUA-v0 or the reset's options have them."""
@@ -70,7 +79,7 @@ class Movement(Mover):
     def begin(self, slot: Slot, given: Given) -> None:
         """Place the users, and call `start`."""
         drops, state, where = slot.batch.arrays, slot.state, slot.where
-        place_drops(slot.batch.radio.area, drops, slot.rows, slot.batch.keys)
+        self._place(drops, slot.rows, slot.batch.keys)
         placed = given.positions_m is not None
         state["positions_m"][where] = given.positions_m if placed else drops.positions_m[where]
         state["present"][where] = given.present if placed else drops.present[where]
@@ -92,7 +101,8 @@ class Movement(Mover):
             raise ValueError(f"positions_m from {source} contains NaN or infinity")
         if self.config.torus:
             positions_m %= size_m
-        outside = ((positions_m < -1e-3) | (positions_m > np.add(size_m, 1e-3))).any(axis=-1)
+        within_m = positions_m - self.config.corner_m
+        outside = ((within_m < -1e-3) | (within_m > np.add(size_m, 1e-3))).any(axis=-1)
         for position_m in positions_m[outside & (present > 0)][:1]:
             raise ValueError(
                 f"{source} put a user at {position_m.round(1).tolist()}, outside the area of "
@@ -108,10 +118,16 @@ def register_movement(name: str, movement: type[Movement]) -> None:
     Raises:
         ValueError: if the name is built in, or `movement` is not a subclass of `Movement`.
     """
-    if not (isinstance(movement, type) and issubclass(movement, Movement)):
-        raise ValueError(f"expected a subclass of Movement, got {movement!r:.60}")
+    check_subclass(movement, Movement)
     MOVEMENTS.add(name, movement, partial(register_movement, name, movement))
 
 
+def leave_probability(config: Config) -> float:
+    """That a user leaves in a slot."""
+    return -math.expm1(-config.slot_s / (config.mean_stay_s or math.inf))
+
+
 def mover_of(config: Config) -> Mover:
+    if config.trajectories is not None:
+        return resolved("mmwave_gym.movement.recorded:Recorded")(config)
     return resolved(MOVEMENTS.find(config.mobility_model))(config)

@@ -7,7 +7,7 @@ import numpy as np
 from mmwave_gym.channels.given import Given
 from mmwave_gym.config import Config
 from mmwave_gym.kernels.motion import Crowd, Motion, move_crowds
-from mmwave_gym.movement.base import Mover
+from mmwave_gym.movement.base import Mover, leave_probability
 from mmwave_gym.parts.slot import Slot
 from mmwave_gym.typing import State
 
@@ -15,11 +15,16 @@ from mmwave_gym.typing import State
 class Wandering(Mover):
     def __init__(self, config: Config) -> None:
         super().__init__(config)
+        if config.channel_map is not None:
+            raise ValueError(
+                f"mobility_model={config.mobility_model!r} would walk through the buildings of a "
+                "channel_map: set mobility_model='streets', or give trajectories"
+            )
         self._motion = Motion(
             gauss_markov=config.mobility_model == "gauss_markov",
             step_m=config.speed_m_s * config.slot_s,
             memory=math.exp(-config.slot_s / config.velocity_memory_s),
-            leave_probability=-math.expm1(-config.slot_s / (config.mean_stay_s or math.inf)),
+            leave_probability=leave_probability(config),
         )
         self._crowds: Crowd | None = None
 

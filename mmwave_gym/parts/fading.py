@@ -16,6 +16,11 @@ class Fading(BoundPart):
 
     def __init__(self, config: Config) -> None:
         super().__init__(config)
+        if config.channel_map is not None:
+            raise ValueError(
+                "rice_factor_db needs to know which links have a line of sight, and a channel_map "
+                "does not say: leave it out"
+            )
         for tier in config.tier_configs:
             if tier.rice_factor_db is not None and tier.channel_model != "statistical":
                 raise ValueError(

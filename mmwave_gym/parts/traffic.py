@@ -46,7 +46,7 @@ def offered_mbps(config: Config) -> Floats:
 def mean_offered_mbit(config: Config) -> float:
     """What is expected to arrive in a slot, over all users and on average over an episode."""
     per_user_mbps = float(offered_mbps(config).mean()) * (1 - config.load_swing / 2)
-    return config.num_users * per_user_mbps * config.slot_s
+    return config.mean_users * per_user_mbps * config.slot_s
 
 
 class Traffic(BoundPart):

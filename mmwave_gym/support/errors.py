@@ -25,6 +25,11 @@ def unknown_name(kind: str, name: object, known: Iterable[str]) -> ValueError:
     return ValueError(message)
 
 
+def check_subclass(given: object, base: type) -> None:
+    if not (isinstance(given, type) and issubclass(given, base)):
+        raise ValueError(f"expected a subclass of {base.__name__}, got {given!r:.60}")
+
+
 @contextmanager
 def needs_extra(extra: str) -> Iterator[None]:
     """Turn a failed import of an optional dependency into an install hint."""

@@ -10,6 +10,8 @@ MAX_BATCH_BS = 5_000_000  # with movement: each has its own fields
 MAX_AGES = 10_000  # slots within a deadline
 MAX_ARRIVALS = 1_000_000  # files or frames for one user in a slot
 MAX_DEMANDS = 5_000_000  # values in a table of demand
+MAX_CORNERS = 50_000  # of the streets of a map
+MAX_SAMPLES = 20_000_000  # positions in trajectories
 MAX_SCENARIOS = 10_000
 MAX_ROWS = 10_000_000  # of a run's results
 

@@ -72,6 +72,10 @@ _MOVED = {
         "digests": "contenders.digests",
         "escaping": "output.escaping",
         "formats": "output.formats",
+        **{
+            f"inputs.{name}": f"mmwave_gym.inputs.{name}"
+            for name in ("cells", "headings", "points", "projection", "tables", "text")
+        },
         "plots": "output.plots",
         "report": "output.report",
         "trials": "execution.trials",
@@ -99,7 +103,7 @@ def old_names(path: str) -> Callable[[str], Any]:
             return getattr(import_module(home or path), new_name)
         if not name.startswith("__"):
             for new in _MOVED[package].get(old, "").split():
-                module = import_module(f"{package}.{new}")
+                module = import_module(new if new.startswith("mmwave_") else f"{package}.{new}")
                 if hasattr(module, name):
                     return getattr(module, name)
         raise AttributeError(f"module {path!r} has no attribute {name!r}")

@@ -26,9 +26,19 @@ ON_TRUE_RATES = Scope(
         "rate cap",
         "tiers",
         "fading",
+        "movement on a map",
         "own channel",
     ),
-    ignores=("handover", "blockage", "traffic", "cells", "own movement", "own parts", "own action"),
+    ignores=(
+        "handover",
+        "recovery",
+        "blockage",
+        "traffic",
+        "cells",
+        "own movement",
+        "own parts",
+        "own action",
+    ),
 )
 
 

@@ -84,7 +84,7 @@ class Episode(Bound):
     rewards: tuple[str, ...] = REWARDS
     scope = Scope(
         models=(*ON_TRUE_RATES.models, "handover", "blockage", "own movement"),
-        ignores=("traffic", "cells", "own parts", "own action"),
+        ignores=("recovery", "traffic", "cells", "own parts", "own action"),
     )
 
     def solve(self, drop: Drop, reward: str, options: Options) -> Solution:
@@ -129,7 +129,9 @@ class Timely(Episode):
     """The only bound on these rewards: a slot's worth depends on the queues that it inherits."""
 
     rewards, solvers = tuple(_QUEUED), (*SOLVERS, "prices")
-    scope = Scope((*Episode.scope.models, "traffic", "cells"), ignores=("own parts", "own action"))
+    scope = Scope(
+        (*Episode.scope.models, "traffic", "cells"), ignores=("recovery", "own parts", "own action")
+    )
 
     def solve(self, drop: Drop, reward: str, options: Options) -> Solution:
         raise ValueError(f"reward={reward!r} has no bound for one slot: use episode_bound")

@@ -31,7 +31,7 @@ class Interference(Milp):
     # It takes an open beam to radiate in full, which a part or an action could prevent.
     scope = Scope(
         models=tuple(name for name in ON_TRUE_RATES.models if name != "tiers"),
-        ignores=("handover", "blockage", "own movement"),
+        ignores=("handover", "movement on a map", "recovery", "blockage", "own movement"),
     )
 
     def tightening(self, config: Config, options: Options) -> Options | None:

@@ -36,7 +36,9 @@ class Belief(Policy):
         sweeps: of the local search. At 0, beams are opened greedily.
     """
 
-    scope = Scope(("UMa", "rate cap", "handover", "blockage"), refuses=("tiers",))
+    scope = Scope(
+        ("UMa", "rate cap", "handover", "blockage"), refuses=("tiers", "movement on a map")
+    )
 
     def __init__(
         self,

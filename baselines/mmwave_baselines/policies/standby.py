@@ -30,13 +30,14 @@ class Standby(Policy):
     """Plan this slot and a forecast of the next, and keep the idle links of open beams admitted.
 
     It remembers each link's last bearing, for each environment of a batch. `seed` clears that, and
-    so does an observation without links, such as the first of an episode.
+    so does an observation without links, such as the first of an episode. On a channel map,
+    where a reflected path does not turn with its user, the forecast is that nothing changes.
 
     Args:
         lookahead: the weight of the next slot's reward. At 0 there is no forecast.
     """
 
-    scope = Scope(models=("rate cap", "tiers", "handover"))
+    scope = Scope(models=("channel map", "rate cap", "tiers", "handover", "movement on a map"))
 
     def __init__(self, env: Any, *, lookahead: Annotated[float, Field(ge=0, le=10)] = 0.7) -> None:
         super().__init__(env)
@@ -47,6 +48,8 @@ class Standby(Policy):
         self._last_deg: Floats | None = None
 
     def weights(self, observations: Observation) -> Floats32:
+        if self.config.channel_map is not None:
+            return np.stack([self._decide(seen, seen) for seen in each_drop(observations)])
         physics = Physics.of(self.config)
         bearing_deg = physics.bearing_deg(observations["bs_beam"], observations["misalignment_deg"])
         next_deg, last_deg = bearing_deg, self._last_deg

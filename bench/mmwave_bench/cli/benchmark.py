@@ -96,6 +96,7 @@ def benchmark(
     ] = False,
     channel_map: options.ChannelMap = None,
     load: options.Load = None,
+    trajectories: options.Trajectories = None,
 ) -> None:
     """Compare policies on the same drops."""
     from mmwave_bench.comparison import run_plan
@@ -106,7 +107,9 @@ def benchmark(
     from mmwave_bench.summary import failures, summarize
 
     workers = Workers(jobs, scheduler)
-    fields = options.fields_of(preset, settings, config, sites, users, keep_sectors, channel_map)
+    fields = options.fields_of(
+        preset, settings, config, sites, users, keep_sectors, channel_map, trajectories
+    )
     sweeps = dict(map(parse_assignment, sweep or []))
     if len(sweeps) < len(sweep or []):
         raise ValueError("a field is swept twice: list all of its values in one --sweep")

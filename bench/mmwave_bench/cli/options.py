@@ -75,6 +75,15 @@ ChannelMap = Annotated[
         "and the other commands its training streets.",
     ),
 ]
+Trajectories = Annotated[
+    Path | None,
+    _network(
+        "--trajectories",
+        metavar="FILE",
+        help="Routes for a task with movement: SUMO's FCD XML, or a CSV of id, time and x, y or "
+        "lat, lon. Either may be gzipped.",
+    ),
+]
 EnvId = Annotated[
     str,
     Option("--env", metavar="ID", help=f"One of {', '.join(ENV_IDS)}."),
@@ -116,8 +125,9 @@ def fields_of(
     users: Path | None = None,
     keep_sectors: bool = False,
     channel_map: str | None = None,
+    trajectories: Path | None = None,
 ) -> dict[str, Any]:
-    """The fields that the flags give. --set beats the lists and the map, which beat --config."""
+    """The fields that the flags give. --set beats the files and the map, which beat --config."""
     from mmwave_bench.inputs.config_files import parse_settings, read_config
     from mmwave_bench.inputs.demand import read_demand
     from mmwave_bench.inputs.network import read_network
@@ -130,11 +140,17 @@ def fields_of(
         if sites:
             raise ValueError("--sites contradicts --channel-map, which has its own: leave one out")
         fields["channel_map"] = channel_map
+    if trajectories is not None:
+        fields["trajectories"] = str(trajectories)
     changes = parse_settings(settings or [])
     if isinstance(changes.get("demand_mbps"), str):
         changes["demand_mbps"] = read_demand(changes["demand_mbps"])
     if sites or users:
         fields = overridden(fields, {"tiers": changes.pop("tiers")} if "tiers" in changes else {})
-        listed = read_network(sites, users, keep_sectors=keep_sectors, network=fields | changes)
+        network = fields | changes
+        routes = network.get("trajectories")
+        listed = read_network(
+            sites, users, keep_sectors=keep_sectors, network=network, trajectories=routes
+        )
         fields = overridden(fields, listed)
     return overridden(fields, changes)

@@ -29,6 +29,7 @@ def render(
     keep_sectors: options.KeepSectors = False,
     channel_map: options.ChannelMap = None,
     load: options.Load = None,
+    trajectories: options.Trajectories = None,
 ) -> None:
     """Draw policies side by side on one drop."""
     from mmwave_baselines.registry import usual_policies
@@ -37,7 +38,9 @@ def render(
     from mmwave_gym.config import make_config
 
     task = TASKS.find(env)
-    fields = options.fields_of(preset, settings, config, sites, users, keep_sectors, channel_map)
+    fields = options.fields_of(
+        preset, settings, config, sites, users, keep_sectors, channel_map, trajectories
+    )
     network = make_config(None, fields, task.defaults)
     out = out or Path("episode.gif" if task.slotted else "drop.png")
     named = policy or usual_policies(task, [network], pictured=True)

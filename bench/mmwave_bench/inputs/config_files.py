@@ -10,9 +10,10 @@ from typing import Any
 import yaml
 
 from mmwave_bench.inputs.demand import read_demand
-from mmwave_bench.inputs.text import decoded, read_bytes, require_decoded
 from mmwave_gym.config import Config
+from mmwave_gym.inputs.text import decoded, read_bytes, require_decoded
 from mmwave_gym.maps.channel_map import is_fingerprint, shipped_maps
+from mmwave_gym.routes.trajectories import names_routes
 from mmwave_gym.support.errors import unknown_name
 
 _FORMAT_VERSION = 1
@@ -56,7 +57,7 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
 def read_config(path: str | Path) -> dict[str, Any]:
     """The fields in a TOML, YAML or JSON file, as keywords for `gym.make` or `benchmark`.
 
-    A relative path in `channel_map` or `demand_mbps` starts at the file's folder.
+    A relative path in `channel_map`, `trajectories` or `demand_mbps` starts at the file's folder.
 
     Raises:
         ValueError: naming the file and the cause, if it cannot be parsed or a field is unknown.
@@ -75,6 +76,9 @@ def read_config(path: str | Path) -> dict[str, Any]:
         named, fields = _named(content), _fields(content)
         if isinstance(fields.get("channel_map"), str):
             fields["channel_map"] = _map_beside(path, named["channel_map"].strip())
+        if isinstance(routes := fields.get("trajectories"), str) and not names_routes(routes):
+            log = Path(named["trajectories"].strip()).expanduser()
+            fields["trajectories"] = str(path.absolute().parent / log)
         if isinstance(fields.get("demand_mbps"), str):
             table = Path(named["demand_mbps"].strip()).expanduser()
             fields["demand_mbps"] = read_demand(path.absolute().parent / table)

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from mmwave_bench.inputs.cells import number
-from mmwave_bench.inputs.headings import plain
-from mmwave_bench.inputs.tables import DELIMITERS, TOTALS, Row, Table, is_comment, rows_of
-from mmwave_bench.inputs.text import decoded, read_bytes, with_code_page
 from mmwave_gym.demand import is_time_heading
+from mmwave_gym.inputs.cells import number
+from mmwave_gym.inputs.headings import plain
+from mmwave_gym.inputs.tables import DELIMITERS, TOTALS, Row, Table, is_comment, rows_of
+from mmwave_gym.inputs.text import decoded, read_bytes, with_code_page
 from mmwave_gym.typing import Floats
 
 _MAX_MB, _SAMPLE_ROWS = 50, 50

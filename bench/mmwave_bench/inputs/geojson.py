@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mmwave_bench.inputs.headings import WGS84, Source
-from mmwave_bench.inputs.tables import Table
+from mmwave_gym.inputs.headings import WGS84, Source
+from mmwave_gym.inputs.tables import Table
 
 _BETWEEN = re.compile(r"[\s\x1e]*")
 _MEMBERS = {"featurecollection": "features", "geometrycollection": "geometries"}

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from mmwave_bench.inputs.geojson import read_geojson
 from mmwave_bench.inputs.logs import check_users, doubts_about_measurements
-from mmwave_bench.inputs.tables import Table, read_csv
-from mmwave_bench.inputs.text import decoded, read_bytes, with_code_page
+from mmwave_gym.inputs.tables import Table, read_csv
+from mmwave_gym.inputs.text import decoded, read_bytes, with_code_page
 
 MAX_ROWS = {"sites": 100_000, "users": 1_000_000}
 MAX_MB = 250

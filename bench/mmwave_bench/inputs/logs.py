@@ -4,18 +4,9 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 
-from mmwave_bench.inputs.headings import plain
-from mmwave_bench.inputs.tables import Table
+from mmwave_gym.inputs.headings import MOVER_HEADING, TIME_HEADING, plain
+from mmwave_gym.inputs.tables import Table
 
-_TIME = re.compile(
-    r"(gps|utc|unix|local|sim(ulation)?|base|event|fix|global|elapsed)?"
-    r"((date|time|stamp|step|epoch|utc|slot|frame){1,3}|ts?|(recorded|logged|created)at)"
-    r"(id|m?s|m?sec(ond)?s?|iso|local)?"
-)
-_MOVER = re.compile(
-    r"(veh(icle)?|car|taxi|bus|user|ue|device|tracker|track|traj(ectory)?|trip|person|"
-    r"ped(estrian)?|agent|node|object|driver)(id|no|nr|number|name|fid)?|u?id|name|imsi|imei|mmsi"
-)
 _SITE = re.compile(r"(site|cell|enb|gnb|bs)(id|name)?|id|name|n?ci|eci|pci")
 _MOST_SECTORS = 6  # each may have a position and a date of its own
 
@@ -23,7 +14,7 @@ _MOST_SECTORS = 6  # each may have a position and a date of its own
 def check_users(table: Table) -> list[str]:
     """Raise `ValueError` if the table shows a user at several times. Give a notice if it may."""
     timed, times = _times(table)
-    for heading, labels in _columns(table, _MOVER):
+    for heading, labels in _columns(table, MOVER_HEADING):
         moments = _counts(labels, times)
         if max(moments.values(), default=0) > 1:
             label, count = moments.most_common(1)[0]
@@ -31,8 +22,9 @@ def check_users(table: Table) -> list[str]:
                 f"{table.where_header}: this looks like a log of movement, not a list of users: "
                 f"{label!r:.40} in {heading!r} appears at {count:,} different times in {timed}. "
                 f"Every {table.row_word} would become a user, {len(times):,} in place of "
-                f"{len(moments):,}. Keep one {table.row_word} for each user, such as those of "
-                f"one moment. To have a user at every logged position, delete {timed}."
+                f"{len(moments):,}. For users that follow it, give it as --trajectories "
+                f"(trajectories= in Python). Or keep one {table.row_word} for each user, such as "
+                f"those of one moment. To have a user at every logged position, delete {timed}."
             )
         rows = _counts(labels, (line for line, _ in table.rows))
         if plain(heading).endswith("id") and 0 < 2 * len(rows) <= rows.total():
@@ -73,7 +65,7 @@ def _columns(table: Table, spelling: re.Pattern[str]) -> list[tuple[str, list[st
 
 def _times(table: Table) -> tuple[str, list[tuple[str, ...]]]:
     """The headings that tell the time, as text, and each row's cells under them, if any."""
-    columns = _columns(table, _TIME)
+    columns = _columns(table, TIME_HEADING)
     headings = " and ".join(repr(heading) for heading, _ in columns)
     return headings, list(zip(*(cells for _, cells in columns), strict=True))
 

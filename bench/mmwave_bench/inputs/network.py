@@ -6,19 +6,32 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import yaml
 
 from mmwave_bench.inputs.lists import read_list
 from mmwave_bench.inputs.masts import Masts, find_masts, mast_names
-from mmwave_bench.inputs.plausibility import check_one_town, doubts_about_sites, doubts_about_users
-from mmwave_bench.inputs.points import Points, points_of
-from mmwave_bench.inputs.projection import flat_map_m
+from mmwave_bench.inputs.plausibility import (
+    check_one_town,
+    doubts_about_routes,
+    doubts_about_sites,
+    doubts_about_users,
+)
 from mmwave_bench.inputs.site_tiers import rows_by_tier, tiers_of
 from mmwave_gym.config import Config
+from mmwave_gym.inputs.points import Points, points_of
+from mmwave_gym.inputs.projection import box_centre_deg, flat_map_m
+from mmwave_gym.routes.placement import ListedSites, placed
+from mmwave_gym.routes.samples import X, Y
+from mmwave_gym.routes.trajectories import as_trajectories
 from mmwave_gym.typing import Floats
 
 # The area reaches this far beyond the outermost point: half the paper's site distance.
 _MARGIN_M = 100.0
 _OPTIONAL = {"sites": ("name", "channel"), "users": ("rate",)}
+
+# Users save these fields as a configuration file.
+yaml.add_representer(ListedSites, yaml.Dumper.represent_list)
+yaml.SafeDumper.add_representer(ListedSites, yaml.SafeDumper.represent_list)
 
 
 def read_network(
@@ -27,6 +40,7 @@ def read_network(
     *,
     keep_sectors: bool = False,
     network: Mapping[str, Any] | Config | None = None,
+    trajectories: Any = None,
 ) -> dict[str, Any]:
     """Configuration fields for CSV or GeoJSON lists of sites and users. See docs/own-network.md.
 
@@ -37,10 +51,16 @@ def read_network(
     `network` has the other fields, such as `{"preset": "two-tier"}`. If those have tiers, a column
     named tier says which each site belongs to, and one mast may carry several.
 
+    Trajectories that are used with these fields have the coordinates of the list of sites. If they
+    are given here, the area also grows to hold them.
+
     A `UserWarning` tells of merged rows, of guesses, and of an area that is implausible for mmWave.
     A `ValueError` names the file, the row and the cause of what cannot be read.
     """
-    lists = _read_lists(sites, users)
+    routes = as_trajectories(trajectories)
+    if routes and users is not None:
+        raise ValueError("a list of users contradicts trajectories, which say who is where")
+    lists = _read_lists(sites, users, routes.geographic if routes else None)
     notices = [notice for points in lists.values() for notice in points.notices]
     positions_m = _positions_m(lists)
     fields: dict[str, Any] = {"torus": False}
@@ -56,7 +76,17 @@ def read_network(
         masts = Masts(every_row, np.vstack([own.positions_m for own in by_tier]))
         notices += told + merge_notices(lists["sites"], positions_m["sites"], masts)
         positions_m["sites"] = masts.positions_m
+        frame = {}
+        if lists["sites"].geographic:
+            every_deg = np.vstack([points.positions for points in lists.values()])
+            frame["origin_deg"] = box_centre_deg(every_deg).tolist()
+        if routes:
+            origin_deg = tuple(frame["origin_deg"]) if frame else None
+            at_m = placed(routes, None, origin_deg)[:, X : Y + 1]
+            positions_m["routes"] = np.stack([at_m.min(axis=0), at_m.max(axis=0)])
+            notices += doubts_about_routes(routes.source, positions_m["routes"], masts.positions_m)
         corner_m = np.vstack([*positions_m.values()]).min(axis=0)
+        frame["origin_m"] = (_MARGIN_M - corner_m).tolist()
         positions_m = {k: (at_m - corner_m + _MARGIN_M).round(6) for k, at_m in positions_m.items()}
         fields["area_m"] = (np.vstack([*positions_m.values()]).max(axis=0) + _MARGIN_M).tolist()
         ends = np.cumsum([len(own.rows) for own in by_tier])
@@ -64,7 +94,15 @@ def read_network(
             _site_fields(lists["sites"], Masts(own.rows, at_m))
             for own, at_m in zip(by_tier, np.split(positions_m["sites"], ends), strict=False)
         )
-        fields |= first
+        listed = ListedSites(first["bs_positions"])
+        listed.frame = frame
+        fields |= first | {"bs_positions": listed}
+        if routes:  # a path stays one, which an EnvSpec's JSON can hold
+            fields |= frame | {
+                "trajectories": str(trajectories)
+                if isinstance(trajectories, str | Path)
+                else routes
+            }
         if further:
             blank = {"bs_names": None, "bs_channels": None}  # they were of the tier's old sites
             fields["tiers"] = [t | blank | own for t, own in zip(tiers[1:], further, strict=True)]
@@ -93,14 +131,16 @@ def _site_fields(sites: Points, masts: Masts) -> dict[str, Any]:
     return fields
 
 
-def _read_lists(sites: str | Path | None, users: str | Path | None) -> dict[str, Points]:
+def _read_lists(
+    sites: str | Path | None, users: str | Path | None, wanted: bool | None
+) -> dict[str, Points]:
     """The lists that are given, all in degrees or all in metres."""
     paths = {"sites": sites, "users": users}
     tables = {kind: read_list(Path(path), kind) for kind, path in paths.items() if path is not None}
     if not tables:
         raise ValueError("read_network needs a file of sites, of users, or both")
-    # A list with both pairs of columns follows the other list, or the lattice.
-    for geographic in (None, True, False) if sites is not None else (False,):
+    # A list with both pairs of columns follows the other list, the routes or the lattice.
+    for geographic in (wanted, True, False) if sites is not None else (False,):
         lists = {kind: points_of(t, _OPTIONAL[kind], geographic) for kind, t in tables.items()}
         frames = {points.geographic for points in lists.values()}
         if frames == {False} or (frames == {True} and sites is not None):

@@ -3,8 +3,8 @@
 import numpy as np
 
 from mmwave_bench.inputs.masts import nearest_m
-from mmwave_bench.inputs.points import Points, could_be_degrees
-from mmwave_bench.inputs.projection import flat_map_m, middle_deg
+from mmwave_gym.inputs.points import Points, could_be_degrees
+from mmwave_gym.inputs.projection import flat_map_m, middle_deg
 from mmwave_gym.typing import Floats
 
 # Beyond this a row is likely wrong, and a flat map is less accurate.
@@ -116,6 +116,20 @@ def doubts_about_users(users: Points, users_m: Floats, masts_m: Floats) -> list[
             "nearest site. Check for a mistyped or swapped position."
         ]
     return []
+
+
+def doubts_about_routes(source: str, box_m: Floats, masts_m: Floats) -> list[str]:
+    """A notice if routes, with these two corners, reach far beyond the masts; or a `ValueError`."""
+    low_m, high_m = masts_m.min(axis=0), masts_m.max(axis=0)
+    beyond_m = max(*(low_m - box_m[0]), *(box_m[1] - high_m))
+    apart_m = max(*(low_m - box_m[1]), *(box_m[0] - high_m))
+    fault = f"{source}: the routes reach {_length(beyond_m)} outside the area of the sites"
+    if beyond_m > _MAX_SIDE_M or apart_m > _MAX_SPACING_M:
+        raise ValueError(
+            f"{fault}. Check that both cover one place, in one unit, from one origin, and with "
+            "their columns in one order."
+        )
+    return [f"{fault}, where users get no link."] * bool(beyond_m > _MAX_SPACING_M)
 
 
 def _length(length_m: float) -> str:

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from mmwave_bench.inputs.headings import plain
-from mmwave_bench.inputs.tables import Table
 from mmwave_gym.config import Config, tier_fields
+from mmwave_gym.inputs.headings import plain
+from mmwave_gym.inputs.tables import Table
 from mmwave_gym.support.errors import unknown_name
 
 _HEADINGS = ("tier", "layer", "band")  # earlier names win

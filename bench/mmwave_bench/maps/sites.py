@@ -9,10 +9,10 @@ import numpy as np
 from mmwave_bench.inputs.lists import read_list
 from mmwave_bench.inputs.masts import find_masts
 from mmwave_bench.inputs.network import merge_notices
-from mmwave_bench.inputs.points import points_of
-from mmwave_bench.inputs.projection import flat_map_m
 from mmwave_bench.maps.scene import Scene
 from mmwave_bench.maps.streets import Streets
+from mmwave_gym.inputs.points import points_of
+from mmwave_gym.inputs.projection import flat_map_m
 from mmwave_gym.typing import Floats
 
 _CANDIDATES = 1500

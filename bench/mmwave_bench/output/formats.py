@@ -38,6 +38,9 @@ _COLUMNS = (
     ("95% delay (s)", "delay_95_s", "{:.2f}"),
     ("loss", "loss", "{:.2%}"),
     ("handovers", "handovers", "{:.1f}"),
+    ("handovers /user/min", "handovers_per_user_min", "{:.1f}"),
+    ("ping-pongs /user/min", "ping_pongs_per_user_min", "{:.2f}"),
+    ("failures /user/min", "link_failures_per_user_min", "{:.2f}"),
     ("ms per decision", "decision_ms", "{:.2f}"),
 )
 _OF_FULL_BUFFERS = ("capacity_mbps", "satisfaction", "disconnected")
@@ -55,6 +58,7 @@ _TERMINAL_HEADINGS = {
     "delay (s)": "delay\n(s)",
     "95% delay (s)": "95% delay\n(s)",
     "handovers": "hand-\novers",
+    **{f"{e} /user/min": f"{e}\n/user/min" for e in ("handovers", "ping-pongs", "failures")},
     "ms per decision": "ms per\ndecision",
 }
 
@@ -100,6 +104,8 @@ def _pointless(summary: pd.DataFrame) -> set[str]:
         return column in summary and summary.groupby("scenario")[column].count().all()
 
     columns = set() if "power_w" in summary else {"timely"}
+    if in_all("handovers_per_user_min"):  # release 0.2 stored them only for each slot
+        columns.add("handovers")
     if in_all("loss"):  # with queues, what the links could have carried
         columns |= {"share_of_optimum"} if _one_bound(summary) else set()
         columns |= set(_OF_FULL_BUFFERS)

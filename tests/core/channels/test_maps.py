@@ -166,8 +166,8 @@ def test_fields_that_contradict_a_map_are_refused(fields, cause):
 def test_other_refusals():
     for task in TASKS.entries.values():
         if task.slotted:
-            with pytest.raises(ValueError, match=f"{task.env_id}.* move"):
-                make(task.env_id, channel_map=CITY)
+            with pytest.raises(ValueError, match="through the buildings"):
+                make(task.env_id, channel_map=CITY, preset="handset")
     with pytest.raises(ValueError, match="needs a channel_map"):
         Config(map_points="test")
     with pytest.raises(ValueError, match="holds no points out"):

@@ -73,3 +73,24 @@ def test_the_counts_agree_with_a_tally_of_each_users_past():
         last_held |= dict.fromkeys(links, slot)
         totals += expected
     assert totals.min() > 10
+
+
+@pytest.mark.parametrize(
+    ("recovery_s", "connections"),
+    [(0, [1, 1, 1, 1, 1]), (0.01, [1, 0, 1, 1, 1]), (0.3, [1, 0, 0, 0, 1])],
+)
+def test_after_a_failure_a_user_cannot_connect_for_a_while(recovery_s, connections):
+    info = played("A B B B B", "- A A A A", slot_s=0.1, recovery_s=recovery_s)
+    assert (info["connections"], info["link_failures"]) == (connections, [0, 1, 0, 0, 0])
+
+
+def test_recovery_bars_a_user_whose_failure_the_reports_do_not_show_yet():
+    env = gym.make(BLOCKAGE, preset="small", pedestrian_density_m2=3, recovery_s=0.5)
+    obs, free_from = env.reset(seed=0)[0], np.zeros(15)
+    for slot in range(40):
+        held, usable = obs["links"] > 0, env.unwrapped.drop.usable > 0
+        free_from[held.any(1) > (held & usable).any(1)] = slot + 5
+        assert not obs["action_mask"][free_from > slot].any()
+        obs = env.step(np.ones(held.shape, np.float32))[0]
+        assert not env.unwrapped.outcome.shares[free_from > slot].any()
+    assert free_from.any()

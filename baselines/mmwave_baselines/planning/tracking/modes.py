@@ -44,7 +44,8 @@ class Dynamics(NamedTuple):
 
 def dynamics_of(config: Config) -> Dynamics:
     """For a network of one tier."""
-    physics, step_m = Physics.of(config), max(config.speed_m_s * config.slot_s, _LEAST_STEP_M)
+    speed_m_s = config.trajectories.visits.speed_m_s if config.trajectories else config.speed_m_s
+    physics, step_m = Physics.of(config), max(speed_m_s * config.slot_s, _LEAST_STEP_M)
     lengths_m = DECORRELATION_M[config.path_loss_model]
     los, nlos, state = (math.exp(-step_m / length_m) for length_m in lengths_m)
     return Dynamics(

@@ -92,6 +92,11 @@ class LinkTracker:
     """
 
     def __init__(self, config: Config) -> None:
+        if config.channel_map is not None:
+            raise ValueError(
+                "LinkTracker takes every path for a straight line, so it does not model movement "
+                "on a map (channel_map)"
+            )
         self.config, self._law = config, dynamics_of(TASKS.find(BLOCKAGE).configure(config))
         self.reset()
 

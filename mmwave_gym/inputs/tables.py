@@ -4,14 +4,14 @@ import csv
 import io
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 
-from mmwave_bench.inputs.cells import angle_deg, geometry, halves, number
-from mmwave_bench.inputs.headings import Source, exact_sources, likely_sources, plain
-from mmwave_bench.inputs.text import require_decoded
+from mmwave_gym.inputs.cells import angle_deg, geometry, halves, number
+from mmwave_gym.inputs.headings import Source, exact_sources, likely_sources, plain
+from mmwave_gym.inputs.text import require_decoded
 
 TOTALS = {"total", "totals", "grandtotal"}
 _CONTROL = re.compile(r"\x1b\[[\d;]*m|[\x00-\x1f\x7f]")
@@ -100,31 +100,37 @@ class Table:
 
 def read_csv(text: str, path: Path) -> Table:
     """The table in the text of a CSV file. Raises `ValueError` if it has no positions."""
-    delimiter, line, headings, sources = _header(text, path)
-    rows = [
-        (at, cells)
-        for at, cells in rows_of(text, delimiter, path)
-        if at > line and cells != headings and not is_comment(cells)
-    ]
-    if not rows:
-        raise ValueError(f"{path}: there are no rows under the header")
+    delimiter, line, headings, sources = find_header(text, path)
+    table = Table(path, headings, sources, [], f"{path}, row {line}", delimiter)
+    table.rows = list(body_of(rows_of(text, delimiter, path), line, table))
+    return table
+
+
+def body_of(rows: Iterable[Row], header_line: int, table: Table) -> Iterator[Row]:
+    """The `rows` that hold data under the table's headings."""
+    path, headings, last = table.path, table.headings, None
     for at, cells in rows:
-        if any(cells[len(headings) :]):
-            raise ValueError(
-                f"{path}, row {at}: {len(cells)} cells under {len(headings)} headings. Put quotes "
-                f"around values that contain {delimiter!r}."
-            )
-    if any(plain(cell) in TOTALS for cell in rows[-1][1]):
-        raise ValueError(f"{path}, row {rows[-1][0]}: this looks like a row of totals. Delete it.")
-    return Table(path, headings, sources, rows, f"{path}, row {line}", delimiter)
+        if at > header_line and cells != headings and not is_comment(cells):
+            if any(cells[len(headings) :]):
+                raise ValueError(
+                    f"{path}, row {at}: {len(cells)} cells under {len(headings)} headings. Put "
+                    f"quotes around values that contain {table.delimiter!r}."
+                )
+            yield (last := (at, cells))
+    if last is None:
+        raise ValueError(f"{path}: there are no rows under the header")
+    if any(plain(cell) in TOTALS for cell in last[1]):
+        raise ValueError(f"{path}, row {last[0]}: this looks like a row of totals. Delete it.")
 
 
 def is_comment(cells: list[str]) -> bool:
     return cells[0].startswith("# ") or (cells[0].startswith(("#", "```")) and not any(cells[1:]))
 
 
-def rows_of(text: str, delimiter: str, path: Path) -> Iterator[Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+def rows_of(text: str | Iterable[str], delimiter: str, path: Path) -> Iterator[Row]:
+    """Those that are not empty, of a whole text or of its lines."""
+    lines = io.StringIO(text) if isinstance(text, str) else text
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     line = 1
     try:
         for cells in reader:
@@ -135,7 +141,7 @@ def rows_of(text: str, delimiter: str, path: Path) -> Iterator[Row]:
         raise ValueError(f"{path}, row {line}: {error}") from None
 
 
-def _header(text: str, path: Path) -> tuple[str, int, list[str], list[Source]]:
+def find_header(text: str, path: Path) -> tuple[str, int, list[str], list[Source]]:
     """The delimiter, the header's line number, its headings, and where the positions are."""
     tops = {}
     for delimiter in DELIMITERS:

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from mmwave_bench.inputs.cells import angle_deg, geometry, halves
-from mmwave_bench.inputs.headings import WGS84, Source, check_unique, has_minutes, optional_places
-from mmwave_bench.inputs.projection import to_lon_lat_deg
-from mmwave_bench.inputs.tables import Table
+from mmwave_gym.inputs.cells import angle_deg, geometry, halves
+from mmwave_gym.inputs.headings import WGS84, Source, check_unique, has_minutes, optional_places
+from mmwave_gym.inputs.projection import to_lon_lat_deg
+from mmwave_gym.inputs.tables import Table
 from mmwave_gym.typing import Floats
 
 _CHECKS: dict[str, tuple[Callable[[float], bool], str]] = {
@@ -26,6 +26,7 @@ class Points:
     """One list's rows. `positions` is (n, 2): lon and lat if `geographic`, else x and y in m."""
 
     table: Table
+    source: Source
     positions: Floats
     geographic: bool
     unit_stated: bool
@@ -92,6 +93,14 @@ def could_be_degrees(positions: Floats) -> bool:
     return bool(smaller <= 90 and larger <= 180 and (positions % 1).any())
 
 
+def look_like_degrees(positions: Floats, expected: bool = False) -> bool:
+    """Whether (n, 2) values are those of one town. If that is `expected`, they need only fit."""
+    span = max(np.ptp(column) for column in positions.T)
+    if span >= _TOWN_DEG or not could_be_degrees(positions):
+        return False
+    return expected or bool(span > 0 and (positions.round(2) != positions).any())
+
+
 def _headings(table: Table, source: Source) -> str:
     return " and ".join(repr(table.headings[place]) for place in source.places)
 
@@ -122,14 +131,14 @@ def _read(table: Table, source: Source, texts: dict[str, list[str]]) -> Points:
         _check_on_globe(table, positions, source.epsg)
     geographic = source.epsg is not None
     stated = geographic or source.unit_m is not None
-    return Points(table, positions, geographic, stated, numbers, notices=notices)
+    return Points(table, source, positions, geographic, stated, numbers, notices=notices)
 
 
 def _check_on_plane(table: Table, source: Source, positions: Floats) -> None:
     if (sizes := abs(positions).max(axis=1)).max() > _MAX_COORDINATE:
         raise ValueError(f"{table.where(int(sizes.argmax()))}: {sizes.max():g} is not a position")
-    span, fine = np.ptp(positions, axis=0).max(), (positions.round(2) != positions).any()
-    if source.unit_m is None and could_be_degrees(positions) and fine and 0 < span < _TOWN_DEG:
+    if source.unit_m is None and look_like_degrees(positions):
+        span = np.ptp(positions, axis=0).max()
         raise _NotPositions(
             f"{table.where_header}: {_headings(table, source)} look like degrees: as metres, all "
             f"points lie within {span:.2g} m. If they are degrees, name the columns lon (east, "

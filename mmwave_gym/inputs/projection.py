@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mmwave_bench.inputs.headings import WGS84
+from mmwave_gym.inputs.headings import WGS84
 from mmwave_gym.typing import Floats
 
 
@@ -37,6 +37,11 @@ def middle_deg(lon_lat_deg: Floats) -> Floats:
     return np.quantile(_unwrapped_deg(lon_lat_deg), 0.5, axis=0, method="nearest")
 
 
+def box_centre_deg(lon_lat_deg: Floats) -> Floats:
+    points_deg = _unwrapped_deg(lon_lat_deg)
+    return (points_deg.min(axis=0) + points_deg.max(axis=0)) / 2
+
+
 def flat_map_m(lon_lat_deg: Floats, centre_deg: Floats | None = None) -> Floats:
     """(n, 2) east and north of `centre_deg`, by default the centre of the points' bounding box.
 
@@ -44,9 +49,6 @@ def flat_map_m(lon_lat_deg: Floats, centre_deg: Floats | None = None) -> Floats:
     """
     from pyproj import Proj
 
-    if centre_deg is None:
-        points_deg = _unwrapped_deg(lon_lat_deg)
-        centre_deg = (points_deg.min(axis=0) + points_deg.max(axis=0)) / 2
-    lon_deg, lat_deg = centre_deg.tolist()
+    lon_deg, lat_deg = (box_centre_deg(lon_lat_deg) if centre_deg is None else centre_deg).tolist()
     project = Proj(proj="aeqd", lon_0=lon_deg, lat_0=lat_deg, ellps="WGS84")
     return np.column_stack(project(*lon_lat_deg.T.tolist()))

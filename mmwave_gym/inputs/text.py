@@ -35,14 +35,25 @@ def read_bytes(path: Path, max_mb: int) -> bytes:
 
 def decoded(data: bytes, path: Path) -> str:
     """The file's text. Bytes that are not UTF-8 survive, for `require_decoded` to find."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and data.count(0) > len(data) / 4:
-        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    encoding = encoding_of(data)
     try:
         text = data.decode(encoding) if encoding else data.decode("utf-8", "surrogateescape")
     except UnicodeDecodeError as error:
         raise ValueError(f"{path} is not valid {encoding}: {error.reason}") from None
-    return re.sub(r"\r+\n?", "\n", text.replace("\ufeff", "")).rstrip("\x1a\x00")
+    return tidied(text).rstrip("\x1a\x00")
+
+
+def encoding_of(data: bytes) -> str | None:
+    """UTF-16 or UTF-32, if a file that begins with these bytes is in one of them."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and data.count(0) > len(data) / 4:
+        return "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    return encoding
+
+
+def tidied(text: str) -> str:
+    """With one kind of line end, and no byte-order marks."""
+    return re.sub(r"\r+\n?", "\n", text.replace("\ufeff", ""))
 
 
 def with_code_page(text: str) -> tuple[str, bool]:

@@ -41,6 +41,16 @@ _UNITS_M = (
     | dict.fromkeys(("mi", "miles"), 1609.344)
     | {"yd": 0.9144, "yards": 0.9144, "cm": 0.01, "mm": 0.001}
 )
+# These two match a `plain` heading.
+TIME_HEADING = re.compile(
+    r"(gps|utc|unix|local|sim(ulation)?|base|event|fix|global|elapsed)?"
+    r"((date|time|stamp|step|epoch|utc|slot|frame){1,3}|ts?|(recorded|logged|created)at)"
+    r"(id|m?s|m?sec(ond)?s?|iso|local)?"
+)
+MOVER_HEADING = re.compile(
+    r"(veh(icle)?|car|taxi|bus|user|ue|device|tracker|track|traj(ectory)?|trip|person|"
+    r"ped(estrian)?|agent|node|object|driver)(id|no|nr|number|name|fid)?|u?id|name|imsi|imei|mmsi"
+)
 WGS84 = 4326
 _WEB_MERCATOR = 3857
 

@@ -1,0 +1,1 @@
+"""Recorded routes: their files, and their place in a network."""
