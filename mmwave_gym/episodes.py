@@ -132,6 +132,10 @@ class Episodes:
                 view.state[name][...] = values
         return outcome._reshaped(stack)
 
+    def steered(self, controls: Controls) -> Controls:
+        """The (episodes, users, BSs) controls that scoring would get, once the parts have acted."""
+        return self._steered(self._whole, controls)
+
     @property
     def in_last_slot(self) -> Mask:
         """Where the next step ends the episode."""

@@ -51,7 +51,7 @@ def dict_space(config: Config, boxes: dict[str, Any]) -> Space[Any]:
 
 
 def further_keys(space: Any, known: Collection[str], *shapes: tuple[int, ...]) -> dict[str, float]:
-    """The other keys of a Dict, which must have one of these shapes, each with its largest bound."""
+    """The other keys of a Dict, each with its largest bound. They must have one of the shapes."""
     found = {}
     for key in sorted(space.keys() - set(known)):
         found[key] = max(float(space[key].high.max()), -float(space[key].low.min()))
@@ -94,6 +94,16 @@ def each_drop(observations: Observation) -> Iterator[Observation]:
     """Split a batch into views of its drops."""
     rows = zip(*observations.values(), strict=True)
     return map(dict, map(zip, repeat(tuple(observations)), rows))
+
+
+def agent_rows(observation: Observation, single: bool) -> Observation:
+    """Copies in which entry i of each array is what PettingZoo's agent i observes."""
+    rows = {k: v.reshape(len(v), *v.shape[1:] or (1,)).copy() for k, v in observation.items()}
+    if "action_mask" in rows:
+        rows["eligible"] = rows.pop("action_mask")
+    if single:
+        rows["action_mask"] = np.insert(rows["eligible"], 0, 1, axis=1)
+    return rows
 
 
 def typed(observations: Observation, key: str, dtype: type) -> NDArray[Any]:

@@ -9,6 +9,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from cross_entropy import search
 from mmwave_baselines import upper_bound
 from mmwave_baselines.policies.local_linear import COEFFICIENTS, link_inputs, link_weights
 from mmwave_gym.seeds import VALIDATION_SEED
@@ -24,8 +25,7 @@ NETWORKS: list[tuple[dict[str, Any], float]] = [
     ({"num_users": 208, "channel_map": "etoile"}, 0.5),
 ]
 USERS_PER_BATCH = 2500
-ROUNDS, CANDIDATES, KEPT = 150, 80, 20
-MEMORY = 0.88  # the part of the covariance that a round keeps
+ROUNDS, CANDIDATES = 150, 80
 
 
 def table(vector: Floats) -> dict[str, tuple[float, ...]]:
@@ -51,17 +51,13 @@ def batch(drops: int, fields: dict[str, Any]) -> Any:
 def fit() -> Floats:
     batches = [batch(USERS_PER_BATCH // fields["num_users"], fields) for fields, _ in NETWORKS]
     counts = np.array([count for _, count in NETWORKS])
-    rng, mean = np.random.default_rng(0), np.zeros(2 * len(COEFFICIENTS))
-    mean[:2] = 1, -4  # request every link, with the same small weight
-    covariance, means = np.eye(len(mean)), []
-    for number in range(ROUNDS):
-        vectors = rng.multivariate_normal(mean, covariance, CANDIDATES, method="cholesky")
-        # New drops in every round, so that there are none to overfit.
-        found = counts @ [shares(envs, number * USERS_PER_BATCH, vectors) for envs in batches]
-        steps = vectors[np.argsort(-found)[:KEPT]] - mean
-        covariance = MEMORY * covariance + (1 - MEMORY) * steps.T @ steps / KEPT
-        means.append(mean := mean + steps.mean(axis=0))
-    return np.mean(means[-ROUNDS // 5 :], axis=0).round(2)
+    start = np.zeros(2 * len(COEFFICIENTS))
+    start[:2] = 1, -4  # request every link, with the same small weight
+
+    def score(vectors: Floats, number: int) -> Floats:
+        return counts @ [shares(envs, number * USERS_PER_BATCH, vectors) for envs in batches]
+
+    return search(score, start, 1.0, ROUNDS, CANDIDATES).round(2)
 
 
 if __name__ == "__main__":

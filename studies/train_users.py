@@ -12,7 +12,7 @@ from mmwave_agents import UserVecEnv
 from mmwave_bench import benchmark
 from mmwave_gym.envs.access import episodes_of
 from mmwave_gym.envs.vector import MmWaveUAVectorEnv
-from mmwave_gym.model.users import difference_rewards
+from mmwave_gym.model.user_rewards import difference_rewards
 from mmwave_gym.seeds import TEST_SEED
 
 # As in examples/ten_lines.py and examples/user_sac.py.

@@ -19,11 +19,11 @@ from mmwave_gym.registry import CELLS
 from mmwave_gym.seeds import VALIDATION_SEED
 from mmwave_gym.typing import Floats
 
-EPISODES = 8  # in each round
+CANDIDATES, EPISODES = 32, 8  # in each round
 SIGNED = ("anchor_db",)  # the others are searched by their logarithm
 
 
-def tuned(name: str, rounds: int, spread: float = 0.7, **fields: Any) -> dict[str, float]:
+def tuned(name: str, rounds: int, spread: float = 0.5, **fields: Any) -> dict[str, float]:
     """The best parameters that the search finds, starting from the defaults."""
     envs: Any = gym.make_vec(CELLS, EPISODES, num_threads=1, **fields)
     signature = inspect.signature(REFERENCES[name]).parameters.values()
@@ -52,8 +52,7 @@ def tuned(name: str, rounds: int, spread: float = 0.7, **fields: Any) -> dict[st
 
     values = np.array(list(usual.values()))
     first = np.where(signed, values / 5, np.log(np.maximum(values, 1e-9)))
-    centres = [centre for centre, _ in search(score, first, np.full(len(first), spread), rounds)]
-    best = parameters(np.mean(centres[-1 - rounds // 4 :], axis=0))
+    best = parameters(search(score, first, spread, rounds, CANDIDATES))
     return {key: float(f"{value:.3g}") for key, value in best.items()}
 
 

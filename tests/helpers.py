@@ -149,6 +149,20 @@ def traffic_settings():
     return st.fixed_dictionaries({name: st.sampled_from(c) for name, c in choices.items()})
 
 
+@st.composite
+def cell_settings(draw):
+    """The same, with BSs to set."""
+    choices = {
+        "controls": [("sleep", "offset"), ("hysteresis", "power", "offset", "sleep"), ("power",)],
+        "decision_slots": [1, 2],
+        "wake_s": [0, 0.1, 0.3],
+        "energy_weight": [0.5, 4],
+        "episode_slots": [6],
+    }
+    own = st.fixed_dictionaries({name: st.sampled_from(c) for name, c in choices.items()})
+    return draw(traffic_settings()) | draw(own)
+
+
 def steady_links(sites=1, **fields):
     """Queues behind links of exactly 100 Mbps. The users share one beam of each BS."""
     users = fields.get("num_users") or len(fields["demand_mbps"][0])

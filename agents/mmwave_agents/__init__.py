@@ -10,10 +10,11 @@ with needs_extra("agents"):
     from mmwave_agents.saved import load_agent, save_agent
     from mmwave_agents.training.loop import train
     from mmwave_agents.training.recipe import Recipe
-    from mmwave_agents.users.vec_env import UserVecEnv
+    from mmwave_agents.users.vec_env import CellVecEnv, UserVecEnv
     from mmwave_agents.vec_env import MmWaveVecEnv
 
 __all__ = [
+    "CellVecEnv",
     "Graph",
     "GraphPolicy",
     "MmWaveVecEnv",

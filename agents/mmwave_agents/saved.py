@@ -13,16 +13,23 @@ from torch import nn
 
 from mmwave_agents.archive import Arrays, read_archive, write_archive
 from mmwave_agents.blockage.agent import BlockageAgent, BlockageNetwork, has_reports
+from mmwave_agents.cells.network import CellNetwork
 from mmwave_agents.distributed.base import DistributedNetwork
 from mmwave_agents.distributed.local import LocalNetwork
 from mmwave_agents.distributed.one_round import OneRoundNetwork
+from mmwave_agents.distributed.remembering import MemoryAgent, MemoryNetwork
 from mmwave_agents.graph.base import Network
 from mmwave_agents.graph.registry import (
+    ALL_BSS,
     DEFAULT_NETWORK,
+    FOR_CELLS,
     FORECASTERS,
     NETWORKS,
+    OVER_SLOTS,
+    REMEMBERING,
     SEQUENTIAL_MLP,
     WITH_MEMORY,
+    WITHOUT_GRAPH,
     build_network,
 )
 from mmwave_agents.policy import GraphPolicy
@@ -57,6 +64,8 @@ class Architecture(BaseModel):
     num_bs: Annotated[int, Field(ge=1, le=10_000)] | None = None
 
     def suits(self, task: Task) -> bool:
+        if self.kind in FOR_CELLS:
+            return task.decision == "cells"
         decision = "link" if self.kind == SEQUENTIAL_MLP else "association"
         return task.decision == decision and (self.kind not in FORECASTERS or has_reports(task))
 
@@ -65,11 +74,19 @@ class Architecture(BaseModel):
         """What an agent of this kind models."""
         if self.kind in FORECASTERS:
             return Scope(("UMa", "rate cap", "handover", "blockage"), refuses=("tiers",))
+        if self.kind in FOR_CELLS:
+            return Scope(("tiers", "traffic", "cells"))
+        if self.kind in OVER_SLOTS:
+            return MemoryAgent.scope
         return Scope() if self.kind == SEQUENTIAL_MLP else Scope(("rate cap", "tiers", "handover"))
 
     def build(self) -> nn.Module:
         if self.kind in FORECASTERS:
             return BlockageNetwork(self.width, self.layers, self.kind == WITH_MEMORY)
+        if self.kind in FOR_CELLS:
+            return CellNetwork(self.width, self.layers, self.kind == ALL_BSS)
+        if self.kind in OVER_SLOTS:
+            return MemoryNetwork(self.width, self.layers, self.kind == REMEMBERING)
         if self.kind in DISTRIBUTED:
             return DISTRIBUTED[self.kind](self.width, self.layers)
         if self.kind != SEQUENTIAL_MLP:
@@ -111,7 +128,7 @@ class SequentialAgent(Predictor):
 def agent_for(env: Any, network: nn.Module) -> Predictor:
     if isinstance(network, BlockageNetwork):
         return BlockageAgent(env, network)
-    if isinstance(network, DistributedNetwork):
+    if isinstance(network, DistributedNetwork | MemoryNetwork | CellNetwork):
         return network.agent(env)
     return GraphAgent(env, network) if isinstance(network, Network) else SequentialAgent(network)
 
@@ -168,8 +185,8 @@ def read_agent(path: Path) -> tuple[Architecture, Arrays]:
 def load_agent(source: str | Path, env: Any) -> Predictor:
     """A policy for `env` from a shipped agent's name, an agent file, or a training run's folder.
 
-    We ship "pretrained", "pretrained-v2", "pretrained-local", "pretrained-one-round" and
-    "pretrained-blockage".
+    We ship "pretrained", "pretrained-v2", "pretrained-local", "pretrained-one-round",
+    "pretrained-blockage", "pretrained-local-memory" and "pretrained-cells".
 
     Returns:
         A policy like those of `make_policy`. Loading runs no code from the file.
@@ -186,7 +203,7 @@ def load_agent(source: str | Path, env: Any) -> Predictor:
     """
     path = agent_path(source)
     architecture, arrays = read_agent(path)
-    if architecture.kind not in (SEQUENTIAL_MLP, *DISTRIBUTED, *FORECASTERS, *NETWORKS.entries):
+    if architecture.kind not in (*WITHOUT_GRAPH, *NETWORKS.entries):
         raise ValueError(
             f"{path} uses the network {architecture.kind!r:.60}: call register_network with its "
             "class first"

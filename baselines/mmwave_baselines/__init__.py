@@ -10,6 +10,7 @@ from mmwave_baselines.distributed import LocalPolicy, OneRoundPolicy, Requests
 from mmwave_baselines.mohho.association import Front, mohho_power_control
 from mmwave_baselines.policy import Policy
 from mmwave_baselines.registry import make_policy, policy_names
+from mmwave_baselines.rows import as_policy
 from mmwave_baselines.wrappers import RelativeReward
 from mmwave_gym.support.errors import SolverError
 
@@ -24,6 +25,7 @@ __all__ = [
     "Requests",
     "Solution",
     "SolverError",
+    "as_policy",
     "calibrate_threshold",
     "episode_bound",
     "make_policy",

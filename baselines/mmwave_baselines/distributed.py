@@ -1,31 +1,85 @@
 """Policies whose code is handed no more than their information class allows."""
 
 from abc import abstractmethod
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from mmwave_baselines.memory import Memory, Newcomers
 from mmwave_baselines.policy import Policy
 from mmwave_gym.spaces import Observation
-from mmwave_gym.typing import Floats
+from mmwave_gym.typing import Floats, State
 
 
-class _Requesting(Policy):
+class Remembering(Policy):
+    """Holds a memory for each user and each BS. Subclasses say what those are as they begin."""
+
+    _memories: tuple[Newcomers, Memory, Memory] | None = None
+
+    def initial_user_memory(self) -> Mapping[str, ArrayLike]:
+        """Numbers and arrays, by name, that one user begins with. By default it has no memory."""
+        return {}
+
+    def seed(self, seed: int) -> None:
+        """Restart `rng` for a drop, and clear the memories."""
+        super().seed(seed)
+        self._memories = None
+
+    def _initial_memories(self) -> tuple[Mapping[str, ArrayLike], Mapping[str, ArrayLike]]:
+        return self.initial_user_memory(), {}
+
+    def _held(self) -> tuple[Newcomers, Memory, Memory]:
+        if self._memories is None:
+            name, (of_user, of_bs) = type(self).__name__, self._initial_memories()
+            self._memories = (
+                Newcomers(self.config),
+                Memory(of_user, f"{name}.initial_user_memory"),
+                Memory(of_bs, f"{name}.initial_bs_memory"),
+            )
+        return self._memories
+
+    def _resume(self, arrays: State) -> None:
+        """Go on in mid-episode, with these as the users' memory."""
+        newcomers, users, _ = self._held()
+        users.arrays = arrays
+        newcomers.resume()
+
+    def _recall(self, observations: Observation) -> Memory:
+        """The users' memory for this slot. Call it once in each, and then `_note`."""
+        newcomers, users, sites = self._held()
+        if users or sites:
+            begun, new = newcomers.find(observations)
+            users.recall(new)
+            sites.recall(begun[..., None].repeat(observations["sinr_db"].shape[-1], axis=-1))
+        return users
+
+    def _note(self, observations: Observation, weights: NDArray[Any]) -> Any:
+        newcomers, *memories = self._held()
+        if any(memories):
+            newcomers.note(observations, weights)
+        return weights
+
+
+class _Requesting(Remembering):
     @abstractmethod
-    def request(self, row: Observation) -> ArrayLike:
+    def request(self, row: Observation, *memory: Any, **_: Any) -> ArrayLike:
         """(BSs,) numbers from one user's row of the observation. One above 0 requests that link.
 
-        `row` has the observation's keys: (BSs,) arrays for links, and scalars for the user.
+        `row` has the observation's keys: (BSs,) arrays for links, and scalars for the user. If the
+        class has an `initial_user_memory`, a second argument is that user's own: change its
+        entries, and they come back in the next slot.
         """
 
     def _requests(self, observations: Observation) -> Floats:
         """(drops, users, BSs), with nothing from absent users."""
-        numbers = np.zeros(observations["sinr_db"].shape)
+        numbers, memory = np.zeros(observations["sinr_db"].shape), self._recall(observations)
         for user in zip(*np.nonzero(observations["present"]), strict=True):
             # Copies, since a view would lead back to the other rows.
             row = {key: values[user].copy() for key, values in observations.items()}
-            numbers[user] = self._checked("request", self.request(row), self.config.num_bs)
+            asked = memory.call(self.request, row, user)
+            numbers[user] = self._checked("request", asked, self.config.num_bs)
         return numbers
 
     def _checked(self, method: str, values: ArrayLike, count: int) -> Floats:
@@ -40,6 +94,9 @@ class _Requesting(Policy):
 
 class LocalPolicy(_Requesting):
     """Each user decides alone: subclasses implement `request`, whose numbers are its weights.
+
+    With an `initial_user_memory`, each user remembers from slot to slot. The memory is cleared when
+    the user leaves, and when an episode begins.
 
     Raises:
         ValueError: when called, if `request` returns a wrong shape, NaN or infinity.
@@ -56,7 +113,7 @@ class LocalPolicy(_Requesting):
     information = "local"
 
     def weights(self, observations: Observation) -> Floats:
-        return self._requests(observations)
+        return self._note(observations, self._requests(observations))
 
 
 class _Arrays(NamedTuple):
@@ -83,7 +140,8 @@ class Requests(_Arrays):
 class OneRoundPolicy(_Requesting):
     """Users send a number with each request, then each BS answers alone.
 
-    Subclasses implement `request` and `grant`. Admission then applies its limits as usual.
+    Subclasses implement `request` and `grant`. Admission then applies its limits as usual. Users
+    can remember as in `LocalPolicy`, and BSs likewise with an `initial_bs_memory`.
 
     Raises:
         ValueError: when called, if either returns a wrong shape, NaN or infinity.
@@ -102,17 +160,28 @@ class OneRoundPolicy(_Requesting):
 
     information = "one-round"
 
+    def initial_bs_memory(self) -> Mapping[str, ArrayLike]:
+        """Numbers and arrays, by name, that one BS begins an episode with. By default, none."""
+        return {}
+
     @abstractmethod
-    def grant(self, requests: Requests) -> ArrayLike:
-        """(requests,) weights from one BS: above 0 grants a link, and sets its part of its beam."""
+    def grant(self, requests: Requests, *memory: Any, **_: Any) -> ArrayLike:
+        """(requests,) weights from one BS: above 0 grants a link, and sets its part of its beam.
+
+        If the class has an `initial_bs_memory`, a second argument is that BS's own. A BS that gets
+        no request is not asked.
+        """
 
     def weights(self, observations: Observation) -> Floats:
-        return self._grants(observations, self._requests(observations))
+        return self._note(observations, self._grants(observations, self._requests(observations)))
+
+    def _initial_memories(self) -> tuple[Mapping[str, ArrayLike], Mapping[str, ArrayLike]]:
+        return self.initial_user_memory(), self.initial_bs_memory()
 
     def _grants(self, observations: Observation, sent: Floats, backwards: bool = False) -> Floats:
         """(drops, users, BSs) answers. The order in which the BSs give them must not matter."""
         messages = sent * (observations["action_mask"] > 0)
-        weights = np.zeros(messages.shape)
+        weights, memory = np.zeros(messages.shape), self._held()[2]
         for drop, bs in np.argwhere((messages > 0).any(axis=1))[:: -1 if backwards else 1]:
             users = np.flatnonzero(messages[drop, :, bs] > 0)
             requests = Requests(
@@ -122,5 +191,6 @@ class OneRoundPolicy(_Requesting):
                 messages[drop, users, bs],
             )
             requests.bs = int(bs)
-            weights[drop, users, bs] = self._checked("grant", self.grant(requests), len(users))
+            granted = memory.call(self.grant, requests, (drop, bs))
+            weights[drop, users, bs] = self._checked("grant", granted, len(users))
         return weights

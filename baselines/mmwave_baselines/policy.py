@@ -29,6 +29,10 @@ _SEE_ALL = (
     "_grants",
     "_weights_for_waiting",
     "settings",
+    "_action",
+    "_recall",
+    "_note",
+    "_over_slots",
 )
 
 
@@ -104,6 +108,10 @@ class Configured(Predictor):
         """Restart `rng` for a drop. Policies built with different seeds still differ."""
         self.rng = np.random.default_rng([self._own_seed, seed])
 
+    def _moved_to(self, env: Any) -> "Configured":
+        """The policy that plays `env`, for one that fits other networks than its own."""
+        return self
+
 
 class Policy(Configured):
     """A policy for MmWaveUA-v0 and MmWaveUAMobility-v0. Subclasses implement `weights`.
@@ -124,7 +132,7 @@ class Policy(Configured):
     def __init__(self, env: Any, seed: int = 0) -> None:
         if isinstance(actions_of(env), CellActions):
             raise ValueError(
-                f"{type(self).__name__} chooses links, and here an action sets the BSs: see CellPolicy"
+                f"{type(self).__name__} chooses links, but here an action sets BSs: see CellPolicy"
             )
         super().__init__(env, seed)
 

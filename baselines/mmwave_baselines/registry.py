@@ -46,6 +46,8 @@ SHIPPED_AGENTS = (
     "pretrained-local",
     "pretrained-one-round",
     "pretrained-blockage",
+    "pretrained-local-memory",
+    "pretrained-cells",
 )
 
 _LOCAL: Table = {

@@ -11,6 +11,7 @@ from mmwave_bench.terms import Terms, allows
 from mmwave_gym.config import Config
 
 _OWN_CLASS = "to use less, subclass LocalPolicy or OneRoundPolicy, and do not override weights"
+_OWN_CELL_CLASS = "to use less, subclass CellPolicy, and do not override settings"
 
 
 class Lineup(NamedTuple):
@@ -45,7 +46,8 @@ def entered(name: str, part: Lineup, contenders: list[Contender], audit: Audit) 
         elif allows(terms.information, used):
             information[contender.label] = used
         else:
-            hint = f" ({_OWN_CLASS})" * (used == "central" and contender.is_users_code)
+            remedy = _OWN_CELL_CLASS if terms.information == "cell" else _OWN_CLASS
+            hint = f" ({remedy})" * (used == "central" and contender.is_users_code)
             reason = f"it is {used}, which is more than {terms.information}{hint}"
             left_out[contender.label] = reason
     return Lineup(

@@ -1,49 +1,54 @@
-"""MmWaveUA-v0 with a row for each user, so that one small policy serves them all."""
+"""A task with a row for each user."""
 
-from collections.abc import Sequence
-from numbers import Integral
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from gymnasium.vector import VectorEnv
-from gymnasium.vector.utils import batch_space
-from numpy.typing import ArrayLike
+from gymnasium.vector import AutoresetMode
+from numpy.typing import ArrayLike, NDArray
 
-from mmwave_gym.envs.base import FixedNetwork
+from mmwave_gym.envs.rows import RowVectorEnv, check_arguments
 from mmwave_gym.envs.vector import Mask, MmWaveUAVectorEnv
-from mmwave_gym.model.users import (
-    LINK_FEATURES,
-    UserView,
-    difference_rewards,
-    own_rewards,
-    user_spaces,
-)
+from mmwave_gym.model.controls import Controls
+from mmwave_gym.model.rewards import Reward
+from mmwave_gym.model.user_rewards import OF_EACH_RATE, difference_rewards, own_rewards, worth_of
+from mmwave_gym.model.users import UserLayout, UserView
+from mmwave_gym.parts.base import Guest, Part
+from mmwave_gym.registry import STATIC, TASKS
 from mmwave_gym.spaces import Observation
 from mmwave_gym.support.errors import unknown_name
-from mmwave_gym.support.limits import MAX_BATCH_LINKS, MAX_BS, MAX_ENVS, check_limit
-from mmwave_gym.support.settings import plain
-from mmwave_gym.typing import Floats, Floats32
+from mmwave_gym.support.limits import MAX_BS, MAX_ENVS
+from mmwave_gym.typing import Floats, Floats32, Ints
 
 REWARDS = ("difference", "shared", "own")
-_MISPLACED = {
-    "num_envs": "it is the number of users times num_drops, so set those",
-    "action_mode": "a user has one kind of action",
-    "render_mode": "render MmWaveUA-v0 while the trained policy plays it",
-}
+_ACTION_MODES = ("continuous", "single")
 
 
 def user_env(
-    num_drops: int = 1, *, reward: str = "difference", num_links: int = 4, **arguments: Any
+    num_drops: int = 1,
+    *,
+    reward: str | None = None,
+    num_links: int = 4,
+    env_id: str = STATIC,
+    action_mode: str = "continuous",
+    network_reward: Reward | None = None,
+    **arguments: Any,
 ) -> "UserVectorEnv":
     """A Gymnasium vector environment in which each user is one row. See docs/user-env.md.
 
-    A row observes (4 × num_links + 1,) scaled numbers, and acts with (num_links,) in [-3, 3].
+    On MmWaveUA-v0, a row observes (4 × num_links + 1,) scaled numbers. A task with slots adds its
+    own keys, and each link then keeps its place in the row from slot to slot.
 
     Args:
-        num_drops: drops in each step. Row `drop × config.max_users + user` is that user's.
-        reward: in Gbps. "difference" is the objective, less the objective without the user's
-            requests. "shared" is MmWaveUA-v0's reward, and "own" the user's term of the objective.
-        num_links: how many of its eligible links a user sees and may request, best first.
+        num_drops: drops, or episodes, at once. Row `drop × config.max_users + user` is that user's.
+        reward: "shared" is the network's. "own" is the user's term of that, which for the
+            objective is in Gbps. "difference" is the sum of all terms, less that sum without the
+            user's requests in this slot. The default is the last of these that the task has.
+        num_links: how many of its links a user sees and may request.
+        env_id: any task whose action is an association, and that has a native batch.
+        action_mode: "continuous" takes (num_links,) numbers in [-3, 3]. "single" is `Discrete`: 0
+            for no link, or 1 + a link's place.
+        network_reward: the `reward` argument of the environment; by default, its own.
         arguments: `config`, any fields of `Config`, `autoreset_mode` and `num_threads`.
 
     Raises:
@@ -54,98 +59,120 @@ def user_env(
         >>> obs, info = users.reset(seed=0)
         >>> obs.shape, users.step(np.ones((30, 4)))[1].shape
         ((30, 17), (30,))
+        >>> user_env(env_id="MmWaveUABlockage-v0", action_mode="single").single_action_space
+        Discrete(5)
     """
-    for name in _MISPLACED.keys() & arguments.keys():
-        raise ValueError(f"{name} is not an argument here: {_MISPLACED[name]}")
-    if not isinstance(reward, str) or reward not in REWARDS:
-        raise unknown_name("reward", reward, REWARDS)
-    for name, count, most in (("num_drops", num_drops, MAX_ENVS), ("num_links", num_links, MAX_BS)):
-        if isinstance(count, bool) or not isinstance(count, Integral) or not 1 <= count <= most:
-            raise ValueError(f"{name} must be a whole number from 1 to {most:,}, got {count!r}")
-    return UserVectorEnv(MmWaveUAVectorEnv(num_drops, **arguments), reward, int(num_links))
+    counts = {"num_drops": (num_drops, MAX_ENVS), "num_links": (num_links, MAX_BS)}
+    check_arguments("shared" if reward is None else reward, REWARDS, arguments, **counts)
+    if not isinstance(action_mode, str) or action_mode not in _ACTION_MODES:
+        raise unknown_name("action_mode", action_mode, _ACTION_MODES)
+    task = TASKS.find(env_id)
+    if task.decision != "association" or task.actions:
+        other = ": use cell_env" * (task.decision == "cells")
+        raise ValueError(f"in {env_id}, an action is not a request from each user{other}")
+    arguments |= {} if network_reward is None else {"reward": network_reward}
+    drops = task.make_batch(num_drops, **arguments)
+    refusals = _refusals(drops)
+    reward = reward or next(name for name in ("difference", "own", "shared") if not refusals[name])
+    if refusals[reward]:
+        raise ValueError(f"there is no reward={reward!r} here: {refusals[reward]}")
+    return UserVectorEnv(drops, reward, int(num_links), action_mode == "single")
 
 
-class UserVectorEnv(FixedNetwork, VectorEnv):
-    """What `user_env` returns. Every episode is one step."""
+def _refusals(drops: MmWaveUAVectorEnv) -> dict[str, str]:
+    """For each reward of a row, why it would be wrong, or ""."""
+    own = difference = ""
+    guests = [type(part.part) for part in drops._episodes.parts if isinstance(part, Guest)]
+    if "traffic" in drops._features or any(
+        guest.before_scoring is not Part.before_scoring for guest in guests
+    ):
+        difference = "with queues, or a part that changes the links, it would not be exact"
+    if drops.reward not in (*OF_EACH_RATE, "timely"):
+        own = difference = 'this network_reward has no term for each user, so use "shared"'
+    return {"shared": "", "own": own, "difference": difference}
 
-    def __init__(self, drops: MmWaveUAVectorEnv, reward: str, num_links: int) -> None:
-        self._drops, self._config = drops, drops.config
-        self.reward, self.num_links, self.num_drops = reward, num_links, drops.num_envs
-        self.num_envs = self.num_drops * self.config.max_users
-        check_limit(
-            self.num_envs * num_links * LINK_FEATURES,
-            MAX_BATCH_LINKS,
-            "an observation would have {} numbers",
-            "lower num_drops or num_links",
-        )
-        self.autoreset_mode = drops.autoreset_mode  # TorchRL reads this, and not the metadata
-        self.metadata = {"render_modes": [], "autoreset_mode": self.autoreset_mode}
-        self.single_observation_space, self.single_action_space = user_spaces(num_links)
-        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
-        self.action_space = batch_space(self.single_action_space, self.num_envs)
 
-    def reset(
-        self,
-        *,
-        seed: int | Sequence[int | None] | None = None,
-        options: dict[str, Any] | None = None,
-    ) -> tuple[Floats32, dict[str, Any]]:
-        """Draw drops, and return (num_envs, features) observations and an empty info.
+class UserVectorEnv(RowVectorEnv):
+    """What `user_env` returns.
 
-        Args:
-            seed: the first drop's, as in MmWaveUA-v0, or one for each drop.
-            options: MmWaveUA-v0's, and "reset_mask": (num_envs,) booleans that mark whole drops.
-        """
-        options = dict(options or {})
-        if "reset_mask" in options:
-            options["reset_mask"] = self._whole_drops(np.asarray(options["reset_mask"]))
-        observations, info = self._drops.reset(seed=seed, options=options)
-        if isinstance(seed := plain("seed", seed), int):
-            super().reset(seed=seed)
-        return self._observe(observations), info
+    With slots, the info has `bs`, the BS in each place or -1, and `arrived`, which is true in a
+    user's first slot. Under `SameStep` autoreset, a row also terminates when its user leaves.
+    """
+
+    _whose = "users"
+    _places: Ints | None = None
+
+    def __init__(
+        self, drops: MmWaveUAVectorEnv, reward: str, num_links: int, single: bool = False
+    ) -> None:
+        config, self.num_links = drops.config, num_links
+        self._layout = UserLayout.of(config, drops.single_observation_space, num_links, single)
+        super().__init__(drops, reward, config.max_users, self._layout.spaces())
+        if self._layout.slotted:
+            self._places = np.zeros((self.num_envs, num_links), np.int32)
+
+    @cached_property
+    def _layout(self) -> UserLayout:
+        return UserLayout(self.num_links)  # in pickles of release 0.2
 
     def step(self, actions: ArrayLike) -> tuple[Floats32, Floats, Mask, Mask, dict[str, Any]]:
-        """Score (num_envs, num_links) actions. Absent users get a reward of 0.
+        """Play an action of each row. Absent users get a reward of 0.
 
-        A row's info has its drop's metrics, and MmWaveUA-v0's reward as `network_reward`.
+        A row's info has its drop's metrics, and the environment's reward as `network_reward`.
 
         Raises:
             ValueError: for a wrong shape, NaN or infinity. The drops stay usable.
-            gymnasium.error.ResetNeeded: before a reset, or after a step if autoreset is disabled.
+            gymnasium.error.ResetNeeded: before a reset, or after an end if autoreset is disabled.
         """
-        drops = self._drops
-        batch = drops._current.batch
-        weights = self._view.weights(actions)
-        # The step may replace the drops, so this comes first.
-        rewards: Floats = np.zeros(weights.shape[:2])
-        if self.reward == "difference" and not drops._ended.all():
-            rewards = difference_rewards(batch, weights)
-        observations, shared, played, truncated, info = drops.step(weights)
-        if self.reward != "difference" and (outcome := drops.outcome):
-            own = self.reward == "own"
-            rewards = own_rewards(outcome) if own else shared[:, None] * outcome.present
-        if played.any():
-            info.get("final_info", info).update(network_reward=shared, _network_reward=played)
-        info = self._for_rows(info)
-        if "final_obs" in info:
-            info["final_obs"][:] = list(self._view.features)
-        rewards = np.where(played[:, None], rewards, 0.0).ravel()
-        ends = self._for_rows(played), self._for_rows(truncated)
-        return self._observe(observations), rewards, *ends, info
+        state, seen = self._drops._current.state, self._view.features
+        features, rewards, terminated, truncated, info = super().step(actions)
+        if self._places is not None and self.autoreset_mode is AutoresetMode.SAME_STEP:
+            terminated = (state["present"] <= state["arrived"]).ravel() & ~truncated
+            if terminated.any():
+                finals = info.setdefault("final_obs", np.empty(self.num_envs, object))
+                finals[terminated] = np.fromiter(seen[terminated], object)
+                info.setdefault("final_info", {})
+                info["_final_obs"], info["_final_info"] = np.tile(terminated | truncated, (2, 1))
+        return features, rewards, terminated, truncated, info
 
-    def _observe(self, observations: Observation) -> Floats32:
-        self._view = UserView(observations, self.num_links)
+    def _observe(self, observations: Observation, changed: Mask | None) -> Floats32:
+        if self._places is None:
+            self._view = UserView(observations, self._layout)
+            return self._view.features.copy()
+        new = self._drops._current.state["arrived"].ravel() > 0
+        still = np.zeros_like(new) if changed is None else ~self._for_rows(changed)
+        shown = self._view.features[still] if still.any() else 0
+        self._places[new & ~still] = 0
+        self._view = UserView(observations, self._layout, self._places)
+        self._view.features[still] = shown  # with the marks of the places that have just changed
         return self._view.features.copy()
 
-    def _for_rows(self, per_drop: Any) -> Any:
-        if isinstance(per_drop, dict):
-            return {name: self._for_rows(values) for name, values in per_drop.items()}
-        return per_drop.repeat(self.config.max_users)
+    def _final(self, observations: Observation, over: Mask) -> Floats32:
+        if self._places is None:
+            return self._view.features
+        return UserView(observations, self._layout, self._places[self._for_rows(over)]).features
 
-    def _whole_drops(self, mask: Mask) -> Mask:
-        if mask.shape != (self.num_envs,) or mask.dtype != bool:
-            raise ValueError(f"reset_mask must be {self.num_envs} booleans, got {mask!r:.60}")
-        by_drop = mask.reshape(self.num_drops, -1)
-        if (by_drop != by_drop[:, :1]).any():
-            raise ValueError("the users of a drop reset together: mark all of its rows, or none")
-        return by_drop[:, 0]
+    def _central(self, actions: ArrayLike) -> NDArray[Any]:
+        return self._view.weights(actions)
+
+    def _before(self, central: NDArray[Any]) -> Floats | None:
+        if self.reward != "difference":
+            return None
+        episodes = self._drops._current
+        weights, airtime, *_ = episodes.steered(Controls(central))
+        worth = worth_of(episodes.batch, str(self._drops.reward))
+        return difference_rewards(episodes.batch, weights, airtime, worth)
+
+    def _rewards(self, before: Floats | None, shared: Floats) -> Floats:
+        outcome = self._drops.outcome
+        assert outcome is not None
+        if self.reward == "own":
+            return own_rewards(outcome, str(self._drops.reward))
+        return shared[:, None] * outcome.present if before is None else before
+
+    def _more_info(self) -> dict[str, Any]:
+        if self._places is None:
+            return {}
+        state, rows = self._drops._current.state, np.ones(self.num_envs, bool)
+        arrived = (state["arrived"] & state["present"]).ravel() > 0
+        return {"bs": self._places - 1, "_bs": rows, "arrived": arrived, "_arrived": rows.copy()}

@@ -1,6 +1,6 @@
-"""Difference rewards: the objective, less the objective without one user's requests."""
+"""Difference rewards: what all users earn, less what they would without one user's requests."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from mmwave_gym.kernels.admission import NONE, admit, clear, new_association
 from mmwave_gym.kernels.drops import DropArrays
 from mmwave_gym.kernels.elementary import log
 from mmwave_gym.kernels.interference import link_interference
+from mmwave_gym.kernels.intrinsics import borrowed, flat
 from mmwave_gym.kernels.jit import allocating_stage, hot_kernel, inline, stage
 from mmwave_gym.kernels.radio import Radio
 from mmwave_gym.kernels.rates import carried_mbps
@@ -22,11 +23,30 @@ from mmwave_gym.kernels.withdrawal import (
 from mmwave_gym.typing import Floats, Floats32, Ints
 
 
+class Worth(NamedTuple):
+    """A user earns per_mbps × rate + per_log × ln(1 + rate) + served × min(1, rate / need)."""
+
+    per_mbps: float
+    per_log: float
+    need_mbps: Floats  # (drops, users), like the next
+    served: Floats
+
+
 @hot_kernel
 def score_differences(
-    radio: Radio, drops: DropArrays, first_row: int, weights: Floats32, differences_mbps: Floats
+    radio: Radio,
+    drops: DropArrays,
+    worth: Worth,
+    airtime: Floats32,
+    first_row: int,
+    weights: Floats32,
+    differences_mbps: Floats,
 ) -> None:
-    """Fill (actions, users) `differences_mbps`. Action `n` is for the drop `first_row + n`."""
+    """Fill (actions, users) `differences_mbps`. Action `n` is for the drop `first_row + n`.
+
+    `airtime` is (drops, users, BSs), or empty for all ones.
+    """
+    radio, drops, worth, airtime = borrowed((radio, drops, worth, airtime))
     _, users, sites = weights.shape
     state = new_association(radio.rules, users, sites)
     for action in range(len(weights)):
@@ -35,7 +55,10 @@ def score_differences(
         clear(state)
         admit(radio.rules, order, weights[action], bs_beam, drops.user_beam[row], state)
         requests = list_requests(order, weights[action], bs_beam, state)
-        _each_leaver(radio, drops, row, requests, state.beam_weight, differences_mbps[action])
+        terms = worth, flat(airtime[row]) if airtime.size else flat(airtime)
+        _each_leaver(
+            radio, drops, row, terms, requests, state.beam_weight, differences_mbps[action]
+        )
 
 
 @allocating_stage
@@ -43,6 +66,7 @@ def _each_leaver(
     radio: Radio,
     drops: DropArrays,
     row: int,
+    terms: tuple[Worth, Floats32],
     requests: Chains,
     beam_weight: Floats,
     differences_mbps: Floats,
@@ -56,7 +80,9 @@ def _each_leaver(
             beam_level[bs, beam] = beam_weight[bs, beam] > 0
     worth_mbps = np.empty(users)
     for user in range(users):
-        worth_mbps[user] = _worth_mbps(radio, drops, row, requests, beam_weight, beam_level, user)
+        worth_mbps[user] = _worth_mbps(
+            radio, drops, row, terms, requests, beam_weight, beam_level, user
+        )
     marks, affected = np.full(users, NONE, np.int32), np.empty(users, np.int32)
     for leaver in range(users):
         flips = withdraw(radio.rules, requests, drops.user_beam[row], replay, leaver)
@@ -83,7 +109,9 @@ def _each_leaver(
                     break
         differences_mbps[leaver] = 0.0
         for user in affected[:count]:
-            without_mbps = _worth_mbps(radio, drops, row, requests, beam_weight, beam_level, user)
+            without_mbps = _worth_mbps(
+                radio, drops, row, terms, requests, beam_weight, beam_level, user
+            )
             differences_mbps[leaver] += worth_mbps[user] - without_mbps
         for place in replay.flipped[:flips]:
             bs, beam = requests.bs[place], requests.beam[place]
@@ -106,12 +134,14 @@ def _worth_mbps(
     radio: Radio,
     drops: DropArrays,
     row: int,
+    terms: tuple[Worth, Floats32],
     requests: Chains,
     beam_weight: Floats,
     beam_level: Floats,
     user: int,
 ) -> float:
-    """The user's term of the objective, up to a constant."""
+    """What the user earns, up to a constant."""
+    worth, airtime = terms
     signal, leak = drops.signal[row], drops.leak[row]
     bs_beam, user_beam = drops.bs_beam[row], drops.user_beam[row]
     connections, place = 0, requests.first_of_user[user]
@@ -131,8 +161,11 @@ def _worth_mbps(
             # Scoring keeps shares in float32.
             share: Any = np.float32(requests.weight[place] / beam_weight[bs, requests.beam[place]])
             usable = drops.usable[row, user, bs] != 0
+            useful = airtime[user * len(beam_weight) + bs] if airtime.size else 1.0
             rate_mbps += usable * carried_mbps(
-                radio.rules, bs, connections, share, 1.0, log(1 + received)
+                radio.rules, bs, connections, share, useful, log(1 + received)
             )
         place = requests.next_of_user[place]
-    return rate_mbps + radio.rules.penalty_mbps * min(1.0, rate_mbps / radio.min_rate_mbps[user])
+    served = worth.served[row, user] * min(1.0, rate_mbps / worth.need_mbps[row, user])
+    fairness = worth.per_log * log(1 + rate_mbps) if worth.per_log else 0.0
+    return worth.per_mbps * rate_mbps + served + fairness

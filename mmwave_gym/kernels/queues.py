@@ -39,6 +39,7 @@ class Queues(NamedTuple):
     delivered_by_age_mbit: Floats  # (ages,), over the episode so far
     tallies_mbit: Floats  # (4,): this slot's arrivals, what leavers took along, and two totals
     user_dropped_mbit: Floats  # (users,)
+    user_timely: Floats  # (users,): their terms of that reward
     beam_time: Floats  # (BSs,): the share of the slot for which it sent, summed over its beams
 
 
@@ -172,10 +173,11 @@ def _take_oldest(
     delivered = slots_waited = backlog = 0.0
     dropped = tallies[_ABANDONED]
     for user in range(len(waiting)):
-        queues.user_dropped_mbit[row, user] = 0.0
+        queues.user_dropped_mbit[row, user] = queues.user_timely[row, user] = 0.0
         if queues.user_delivered_mbit[row, user] > 0:
             queues.user_delivered_mbit[row, user] -= left_mbit[user]
             staying, younger, crumb = left_mbit[user] * _SLACK, 0.0, 1e-11 * left_mbit[user]
+            worth_mbit = 0.0
             for age in range(ages):
                 kept = min(waiting[user, age], staying) * (staying > crumb)
                 sent = waiting[user, age] - kept
@@ -184,8 +186,10 @@ def _take_oldest(
                 by_age[age] += sent
                 delivered += sent
                 slots_waited += sent * age
+                worth_mbit += sent * (1 - age * (slot_s / deadline_s))
             dropped += younger
             queues.user_dropped_mbit[row, user] = younger
+            queues.user_timely[row, user] = worth_mbit / offered_mbit
     tallies[_ALL_ARRIVED] += tallies[_ARRIVED]
     tallies[_ALL_DROPPED] += dropped
     flows[0], flows[1], flows[2], flows[3] = tallies[_ARRIVED], delivered, dropped, backlog

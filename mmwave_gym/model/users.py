@@ -1,18 +1,19 @@
-"""The network as one user meets it: its few best links, its action on them, and its reward."""
+"""The network as one user meets it: its few best links, and its action on them."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
-from gymnasium.spaces import Box
-from numpy.typing import ArrayLike
+from gymnasium.spaces import Box, Discrete, Space
+from numpy.typing import ArrayLike, NDArray
 
-from mmwave_gym.kernels.difference import score_differences
-from mmwave_gym.model.actions import as_numbers
-from mmwave_gym.model.batch import DropBatch
-from mmwave_gym.model.outcome import Outcome
-from mmwave_gym.spaces import Observation
-from mmwave_gym.support.threads import run_in_parts
-from mmwave_gym.typing import Floats, Floats32
+from mmwave_gym.config import Config
+from mmwave_gym.features import shows
+from mmwave_gym.kernels.places import keep_places
+from mmwave_gym.model.actions import as_numbers, whole_choices
+from mmwave_gym.physics import Physics
+from mmwave_gym.spaces import OBSERVED, Observation, further_keys, typed
+from mmwave_gym.typing import Floats, Floats32, Ints
 
 # Users' saved models depend on all of these numbers, and on the order of the features.
 LINK_FEATURES = 4
@@ -21,14 +22,13 @@ _FEATURE_LIMIT = 5.0
 # they would learn to hide from it at the range's end.
 _ACTION_LIMIT = 3.0
 _WEIGHT_PER_UNIT = 5.0
+# These keys become ln(1 + key / number). Any other is divided by its largest bound.
+_LOGARITHMIC = {"age_slots": 2.0, "last_rate_mbps": 200.0, "backlog_mbit": 40.0, "waited_s": 0.2}
 
 
-def user_spaces(num_links: int) -> tuple[Box, Box]:
-    """One user's observation space and action space."""
-    return (
-        Box(-_FEATURE_LIMIT, _FEATURE_LIMIT, (LINK_FEATURES * num_links + 1,), np.float32),
-        Box(-_ACTION_LIMIT, _ACTION_LIMIT, (num_links,), np.float32),
-    )
+def user_spaces(num_links: int) -> tuple[Box, Space[Any]]:
+    """One user's observation space and action space on MmWaveUA-v0."""
+    return UserLayout(num_links).spaces()
 
 
 def links_of(model: Any) -> int | None:
@@ -39,38 +39,107 @@ def links_of(model: Any) -> int | None:
     return acted.shape[0] if user_spaces(acted.shape[0]) == (observed, acted) else None
 
 
-class UserView:
-    """Each user's `num_links` eligible links of highest SINR, in the order of admission.
-
-    Nothing here mixes users or reads a `Config`, so a row means the same in every network.
+class UserLayout(NamedTuple):
+    """What a user's row holds. Without tiers, it means the same in every network.
 
     Attributes:
-        features: (rows, 4 × num_links + 1), a row for each user of each drop.
+        single: the action is one choice, and not a number for each link.
+        link_keys: the task's own keys for each link, with their divisors. MmWaveUA-v0 has none.
+        user_keys: likewise for each user.
+        tiers: each BS's tier, where a task with slots has several.
     """
 
-    def __init__(self, observations: Observation, num_links: int) -> None:
-        self._shape = observations["sinr_db"].shape
-        eligible, sinr_db, snr_db, misalignment_deg = (
-            observations[key].reshape(-1, self._shape[-1])
-            for key in ("action_mask", "sinr_db", "snr_db", "misalignment_deg")
-        )
-        rows = len(eligible)
-        order = np.argsort(np.where(eligible > 0, -sinr_db, np.inf), axis=1, kind="stable")
-        row, rank = np.nonzero(np.arange(num_links) < (eligible > 0).sum(axis=1, keepdims=True))
-        self._slots, self._links = (row, rank), (row, order[row, rank])
-        self._action_shape = (rows, num_links)
+    num_links: int
+    single: bool = False
+    link_keys: Mapping[str, float] = {}
+    user_keys: Mapping[str, float] = {}
+    tiers: tuple[int, ...] = ()
 
-        links = np.zeros((rows, num_links, LINK_FEATURES), np.float32)
-        links[row, rank, 0] = 1
-        links[row, rank, 1] = (sinr_db[self._links] - 20) / 10
-        links[row, rank, 2] = (snr_db[self._links] - sinr_db[self._links]) / 10
-        links[row, rank, 3] = np.abs(misalignment_deg[self._links]) / 5
+    @classmethod
+    def of(cls, config: Config, space: Any, num_links: int, single: bool) -> "UserLayout":
+        """For an environment with this observation space."""
+        keys = further_keys(space, OBSERVED, config.shape, config.shape[:1])
+        keys |= {key: scale for key, scale in _LOGARITHMIC.items() if key in keys}
+        if shows(keys, "blockage"):  # a link that is not eligible may still be worth a try
+            keys["action_mask"] = 1.0
+        by_user = {key: scale for key, scale in keys.items() if len(space[key].shape) == 1}
+        by_link = {key: scale for key, scale in keys.items() if key not in by_user}
+        tiers = Physics.of(config).tier.tolist() if config.tiers and shows(keys, "handover") else ()
+        return cls(num_links, single, by_link, by_user, tuple(tiers))
+
+    @property
+    def slotted(self) -> bool:
+        return shows(self.link_keys, "handover")
+
+    @property
+    def link_features(self) -> int:
+        return LINK_FEATURES + 2 * self.slotted + bool(self.tiers) + len(self.link_keys)
+
+    def spaces(self) -> tuple[Box, Space[Any]]:
+        """Of one row's observation and action."""
+        size = self.link_features * self.num_links + 1 + len(self.user_keys)
+        seen = Box(-_FEATURE_LIMIT, _FEATURE_LIMIT, (size,), np.float32)
+        if self.single:
+            return seen, Discrete(self.num_links + 1)
+        return seen, Box(-_ACTION_LIMIT, _ACTION_LIMIT, (self.num_links,), np.float32)
+
+
+class UserView:
+    """Each user's `num_links` links. Nothing here mixes users.
+
+    In a lone drop they are the eligible ones of highest SINR, in the order of admission. Over
+    slots, a link keeps its place until a clearly better one needs it.
+
+    Args:
+        places: (rows, num_links) 1 + the BS in each place, or 0, which this brings up to date. A
+            task without slots needs none.
+
+    Attributes:
+        features: (rows, features), a row for each user of each drop.
+    """
+
+    _single = False
+
+    def __init__(
+        self, observations: Observation, layout: UserLayout | int, places: Ints | None = None
+    ) -> None:
+        layout = layout if isinstance(layout, UserLayout) else UserLayout(layout)
+        self._shape, self._single = observations["sinr_db"].shape, layout.single
+        rows = observations["present"].size
+        self._action_shape = (rows, layout.num_links)
+        if places is None:
+            bs, filled = self._best_first(observations, layout.num_links)
+        else:
+            replaced = self._keep(observations, places)
+            bs, filled = np.maximum(places - 1, 0), places > 0
+        row, rank = self._slots = np.nonzero(filled)
+        self._links = row, bs[row, rank]
+        flat = bs + np.arange(0, rows * self._shape[-1], self._shape[-1])[:, None]
+
+        def shown(key: str) -> NDArray[Any]:
+            return observations[key].take(flat)
+
+        sinr_db = shown("sinr_db")
+        links = [filled, (sinr_db - 20) / 10, (shown("snr_db") - sinr_db) / 10]
+        links.append(np.abs(shown("misalignment_deg")) / 5)
+        if places is not None:
+            best_db = np.maximum.reduce([*np.where(filled, sinr_db, -np.inf).T])
+            links += [replaced, np.maximum(best_db[:, None] - sinr_db, 0) / 10]
+        links += [np.take(layout.tiers, bs)] if layout.tiers else []
+        links += [_scaled(key, shown(key), scale) for key, scale in layout.link_keys.items()]
         need = np.where(observations["present"] > 0, observations["min_rate_mbps"] / 100, 1)
-        features = np.column_stack([links.reshape(rows, -1), np.log10(need).ravel()])
-        self.features: Floats32 = features.clip(-_FEATURE_LIMIT, _FEATURE_LIMIT).astype(np.float32)
+        users = [np.log10(need)]
+        users += [_scaled(k, observations[k], scale) for k, scale in layout.user_keys.items()]
+
+        features = np.empty((rows, len(links) * layout.num_links + len(users)), np.float32)
+        for number, values in enumerate(links):
+            features[:, number : -len(users) : len(links)] = np.where(filled, values, 0)
+        for number, values in enumerate(users, -len(users)):
+            features[:, number] = values.ravel()
+        self.features: Floats32 = features.clip(-_FEATURE_LIMIT, _FEATURE_LIMIT, out=features)
 
     def weights(self, actions: ArrayLike) -> Floats32:
-        """(..., users, BSs) weights for (rows, num_links) actions.
+        """(..., users, BSs) weights for an action of each row.
 
         Only ratios of weights matter, so the scale is logarithmic.
 
@@ -82,32 +151,41 @@ class UserView:
         weights[self._links] = (levels > 0) * _WEIGHT_PER_UNIT ** (levels - _ACTION_LIMIT)
         return weights.reshape(self._shape)
 
+    def _best_first(self, observations: Observation, count: int) -> tuple[Any, Any]:
+        eligible = observations["action_mask"].reshape(-1, self._shape[-1]) > 0
+        lowest_first = np.where(eligible, -observations["sinr_db"].reshape(eligible.shape), np.inf)
+        order = np.argsort(lowest_first, axis=1, kind="stable")
+        bs = order[:, np.arange(count).clip(max=self._shape[-1] - 1)]
+        return bs, np.arange(count) < eligible.sum(axis=1, keepdims=True)
+
+    def _keep(self, observations: Observation, places: Ints) -> Any:
+        held, candidate = typed(observations, "links", np.int8), observations["action_mask"] > 0
+        if shows(observations, "blockage"):
+            candidate |= observations["present"][..., None] > 0
+        arrays = typed(observations, "sinr_db", np.float32), candidate.view(np.int8), held
+        replaced = np.empty(places.shape, np.int8)
+        sinr_db, candidate, held = (a.reshape(len(places), -1) for a in arrays)
+        keep_places(sinr_db, np.ascontiguousarray(candidate), held, places, replaced)
+        return replaced
+
     def _checked(self, actions: ArrayLike) -> Floats:
-        array = as_numbers("actions", actions)
-        if array.shape != self._action_shape:
+        array, (rows, count) = as_numbers("actions", actions), self._action_shape
+        expected = (rows,) if self._single else (rows, count)
+        if array.shape != expected:
+            meaning = "0 for no link or 1 + a place" if self._single else "a number for each place"
             raise ValueError(
-                f"the actions have shape {array.shape}, expected {self._action_shape}: "
-                "for each user, a number for each of its best links"
+                f"the actions have shape {array.shape}, expected {expected}: for each user, "
+                f"{meaning} among its best links"
             )
+        if self._single:
+            chosen = whole_choices(array, count + 1)[:, None]
+            return _ACTION_LIMIT * (chosen == np.arange(1, count + 1))
         if not np.isfinite(array).all():
             row = np.argmin(np.isfinite(array).all(axis=1))
             raise ValueError(f"the action in row {row} contains NaN or infinity")
         return array.clip(0.0, _ACTION_LIMIT)
 
 
-def difference_rewards(batch: DropBatch, weights: Floats32) -> Floats:
-    """(drops, users) in Gbps: the objective, less the objective without that user's requests."""
-    differences_mbps = np.empty(weights.shape[:2])
-
-    def work(part: slice) -> None:
-        results_mbps = differences_mbps[part]
-        score_differences(batch.radio, batch.arrays, part.start, weights[part], results_mbps)
-
-    run_in_parts(work, len(weights), batch.links, batch.threads)
-    return differences_mbps / 1000
-
-
-def own_rewards(outcome: Outcome) -> Floats:
-    """(drops, users) in Gbps: each user's term of the objective."""
-    penalty_mbps = outcome.config.penalty_mbps * (1 - outcome.user_satisfaction)
-    return outcome.present * (outcome.user_rate_mbps - penalty_mbps) / 1000
+def _scaled(key: str, values: NDArray[Any], scale: float) -> NDArray[Any]:
+    scaled = np.divide(values, scale, dtype=np.float32)
+    return np.log1p(scaled) if key in _LOGARITHMIC else scaled

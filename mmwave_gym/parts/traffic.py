@@ -51,7 +51,7 @@ def mean_offered_mbit(config: Config) -> float:
 
 class Traffic(BoundPart):
     feature, metrics = "traffic", FLOWS
-    in_outcome, in_drop = ("user_delivered_mbit",), ("backlog_mbit", "waited_s")
+    in_outcome, in_drop = ("user_delivered_mbit", "user_timely"), ("backlog_mbit", "waited_s")
 
     def __init__(self, config: Config) -> None:
         super().__init__(config)
@@ -91,6 +91,7 @@ class Traffic(BoundPart):
             np.zeros(self.config.shape, np.float32),
             np.zeros(self._ages),
             np.zeros(4),
+            np.zeros(users),
             np.zeros(users),
             np.zeros(self.config.num_bs),
         )._asdict()

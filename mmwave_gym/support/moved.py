@@ -62,6 +62,7 @@ _MOVED = {
         "storage": "archive",
         "subsets": "graph.subsets",
         "training": "training.loop",
+        "users.policy": "",
         "validation": "training.validation",
     },
     "mmwave_bench": {
@@ -90,6 +91,10 @@ _RENAMED = {
     "mmwave_baselines.planning.sampled.plan": {"Plan": ":Draft", "Terms": ":Limits"},
     "mmwave_baselines.planning.search.ledger": {"Ledger": ":Books"},
     "mmwave_agents.graph.features": {"Links": ":Eligible"},
+    "mmwave_agents.users.policy": {
+        "UserPolicy": "mmwave_baselines.rows:UserRows",
+        "_RowByRow": "mmwave_baselines.rows:RowByRow",
+    },
 }
 
 

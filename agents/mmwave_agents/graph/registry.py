@@ -1,18 +1,19 @@
 """Networks by name. Saved agents store the name, so that loading one never imports anything."""
 
 from functools import partial
-from typing import get_args
 
 from mmwave_agents.graph.base import Network
 from mmwave_agents.graph.message_passing import GraphNetwork
 from mmwave_agents.graph.recurrent import RecurrentNetwork
-from mmwave_baselines.policy import Information
 from mmwave_gym.support.catalog import Catalog
 
 DEFAULT_NETWORK = "graph"
 # These read no graph, so they are not in the table.
 SEQUENTIAL_MLP = "sequential-mlp"
 WITH_MEMORY, MEMORYLESS = FORECASTERS = "link-memory", "link-memoryless"
+REMEMBERING, FORGETTING = OVER_SLOTS = "user-memory", "user-memoryless"
+BY_BS, ALL_BSS = FOR_CELLS = "bs-settings", "bs-settings-central"
+WITHOUT_GRAPH = (SEQUENTIAL_MLP, "local", "one-round", *FORECASTERS, *OVER_SLOTS, *FOR_CELLS)
 
 NETWORKS: Catalog[type[Network]] = Catalog(
     "network", {DEFAULT_NETWORK: GraphNetwork, "recurrent": RecurrentNetwork}
@@ -29,7 +30,7 @@ def register_network(name: str, network: type[Network]) -> None:
     """
     if not (isinstance(network, type) and issubclass(network, Network)):
         raise ValueError(f"expected a subclass of Network, got {network!r:.60}")
-    if name in (SEQUENTIAL_MLP, *FORECASTERS, *get_args(Information)):
+    if name in (*WITHOUT_GRAPH, "central"):
         raise ValueError(f"the network {name!r} is built in: choose another name")
     NETWORKS.add(name, network, partial(register_network, name, network))
 

@@ -16,7 +16,9 @@ from torch.utils.tensorboard import SummaryWriter
 
 from mmwave_agents.archive import Arrays, read_archive, write_archive
 from mmwave_agents.blockage.agent import BlockageNetwork
+from mmwave_agents.cells.network import CellNetwork
 from mmwave_agents.distributed.base import DistributedNetwork
+from mmwave_agents.distributed.remembering import MemoryNetwork
 from mmwave_agents.graph.base import Network
 from mmwave_agents.held_out import warn_if_on_test_streets
 from mmwave_agents.saved import AGENT_FILE, load_weights, weight_arrays, write_agent
@@ -24,8 +26,10 @@ from mmwave_agents.training.curves import save_curves
 from mmwave_agents.training.forecasting import Forecasting
 from mmwave_agents.training.gradient import Gradient
 from mmwave_agents.training.imitation import Imitation
+from mmwave_agents.training.over_slots import OverSlots
 from mmwave_agents.training.recipe import Recipe
 from mmwave_agents.training.reinforcement import Reinforcement
+from mmwave_agents.training.rollouts import Rollouts
 from mmwave_agents.training.validation import Validation
 from mmwave_agents.training.varied_imitation import VariedImitation
 from mmwave_gym.config import Config
@@ -44,7 +48,7 @@ def train(recipe: Recipe, out: str | Path, *, progress: bool = True) -> pd.DataF
 
     Returns:
         A row for each round and user count, with the validation `reward`, and `beam_align` and
-        `bound` beside it, all in Gbps per user.
+        `bound` beside it. For cells, `always_on` takes the place of `beam_align`.
 
     Raises:
         ValueError: if `out` holds other files or another run, or one that today's code does not
@@ -85,7 +89,11 @@ class _Run:
         self.started = time.perf_counter()
         set_random_seed(recipe.stream_seed("weights"))
         self.network = recipe.architecture.build()
-        stages: list[Imitation | Reinforcement | Gradient | Forecasting] = []
+        stages: list[Any] = []
+        if isinstance(self.network, MemoryNetwork):
+            stages.append(OverSlots(recipe, self.network))
+        if isinstance(self.network, CellNetwork):
+            stages.append(Rollouts(recipe, self.network))
         if isinstance(self.network, BlockageNetwork):
             stages.append(Forecasting(recipe, self.network))
         if isinstance(self.network, DistributedNetwork):
@@ -120,7 +128,7 @@ class _Run:
         """The checkpoint must earn what it did, or the code behind the run has changed."""
         for check, then in zip(checks, self.curve[-len(checks) :], strict=True):
             now = check.measure(self.network)
-            for name in ("beam_align", "reward"):
+            for name in (check.baseline, "reward"):
                 # Loose enough for a choice or two that another processor rounds the other way.
                 if not math.isclose(now[name], then[name], abs_tol=1e-3 * abs(then["bound"])):
                     raise ValueError(
@@ -137,15 +145,16 @@ class _Run:
             elapsed_s = time.perf_counter() - self.started
             position = {"round": number, "stage": stage, "samples": samples, "elapsed_s": elapsed_s}
             self.curve.append(position | point)
-            reward, beam_align, bound = point["reward"], point["beam_align"], point["bound"]
+            reward, baseline, bound = point["reward"], point[check.baseline], point["bound"]
             with np.errstate(divide="ignore", invalid="ignore"):
-                lead, share = np.divide([reward - beam_align, reward], [abs(beam_align), bound])
-            scalars = {"reward": reward, "over_beam_align": lead, "share_of_optimum": share}
+                lead, share = np.divide([reward - baseline, reward], [abs(baseline), bound])
+            scalars = {"reward": reward, f"over_{check.baseline}": lead, "share_of_optimum": share}
             for name, value in scalars.items():
                 board.add_scalar(f"{name}/{point['users']}_users", value, samples)
             self.console.print(
                 f"{number:>3}/{len(self.rounds)} {stage:<9} {elapsed_s:4.0f} s {point['users']:>4} "
-                f"users: reward {reward:.4f}, {lead:+.1%} on beam-align, {share:.1%} of the bound",
+                f"users: reward {reward:.4f}, {lead:+.1%} on {check.baseline.replace('_', '-')}, "
+                f"{share:.1%} of the bound",
                 soft_wrap=True,
             )
         board.flush()

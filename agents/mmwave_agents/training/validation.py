@@ -1,4 +1,4 @@
-"""How an agent in training stands against beam-align and the bound."""
+"""How an agent in training stands against the task's baseline and its bound."""
 
 import math
 from collections.abc import Callable
@@ -9,25 +9,32 @@ import gymnasium as gym
 from torch import nn
 
 from mmwave_agents.saved import agent_for
-from mmwave_baselines.bounds.milp import Milp
+from mmwave_baselines.bounds.registry import bound_for
 from mmwave_baselines.bounds.solvers import Options
 from mmwave_baselines.episodes import play_episode
-from mmwave_baselines.registry import make_policy
+from mmwave_baselines.registry import baseline_of, make_policy
 from mmwave_gym.config import Config
-from mmwave_gym.envs.access import task_of
+from mmwave_gym.envs.access import features_of, task_of
 from mmwave_gym.seeds import VALIDATION_SEED
 
 
 class Validation:
-    """A fixed set of validation episodes on one network."""
+    """A fixed set of validation episodes on one network.
+
+    Attributes:
+        baseline: the name of that rule's reward in a measurement.
+    """
 
     def __init__(self, env_id: str, config: Config, drops: int) -> None:
         self._env = env = gym.make(env_id, config=config, disable_env_checker=True)
-        episodes = math.ceil(drops / task_of(env).slots(config))
-        self._seeds = range(VALIDATION_SEED, VALIDATION_SEED + episodes)
+        task = task_of(env)
+        self._seeds = range(
+            VALIDATION_SEED, VALIDATION_SEED + math.ceil(drops / task.slots(config))
+        )
+        self.baseline = baseline_of(task).replace("-", "_")
         self._references = {
             "users": config.num_users,
-            "beam_align": self._mean_reward(make_policy("beam-align", env)),
+            self.baseline: self._mean_reward(make_policy(baseline_of(task), env)),
             "bound": fmean(map(self._bound, self._seeds)),
         }
 
@@ -38,8 +45,15 @@ class Validation:
         return self._references | {"reward": reward}
 
     def _bound(self, seed: int) -> float:
-        self._env.reset(seed=seed)
-        return Milp().solve_episode(self._env, "objective", Options()).bound
+        env, queued = self._env, "traffic" in features_of(self._env)
+        env.reset(seed=seed)
+        reward = task_of(env).reward if queued else "objective"
+        options = Options(gap=3e-3) if queued else Options()
+        return (
+            bound_for(env.unwrapped.config, reward, options)
+            .solve_episode(env, reward, options)
+            .bound
+        )
 
     def _mean_reward(self, policy: Callable[..., Any]) -> float:
         return fmean(play_episode(self._env, policy, seed)["reward"] for seed in self._seeds)

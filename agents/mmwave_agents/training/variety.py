@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mmwave_gym.config import Config
+from mmwave_gym.registry import BLOCKAGE, MOBILITY
 
 # studies/generalisation.py lists the settings that are held out: keep them outside these ranges.
 _GRIDS = ((2, 2), (3, 2), (3, 4), (3, 4), (4, 4))
@@ -44,3 +45,36 @@ def varied_config(seed: int) -> Config:
     grid = one_of(_GRIDS)
     users = math.prod(grid) * math.exp(rng.uniform(*np.log(density)))
     return Config(grid=grid, num_users=round(users), **fields)
+
+
+def varied_cells(config: Config, seed: int) -> Config:
+    """`config` with other users, loads and prices of energy. studies/cells.py tests beyond them."""
+    rng = np.random.default_rng(seed)
+    changes: dict[str, Any] = {"energy_weight": config.energy_weight * _factor(rng, 5)}
+    if config.demand_mbps is None and np.ndim(config.offered_mbps) == 0:
+        changes["offered_mbps"] = np.multiply(config.offered_mbps, _factor(rng, 1.5))
+        changes["num_users"] = max(1, round(config.num_users * _factor(rng, 1.4)))
+        changes["clusters"] = rng.choice([0, 10, 30])
+    if config.bs_positions is None:
+        changes["grid"] = config.grid[0] + 1, config.grid[1]
+    return config.replace(**{k: v for k, v in changes.items() if rng.random() < 0.4})
+
+
+def varied_slots(reports: int, seed: int) -> tuple[str, Config]:
+    """A task and a network: mostly crowded and fast without `reports`, and on foot with them."""
+    rng = np.random.default_rng(seed)
+    fields: dict[str, Any] = {"slot_s": 0.1}
+    if not reports:
+        fields |= {"num_users": 312, "speed_m_s": 14, "new_link_cost": 0.8}
+    changes = {
+        "num_users": rng.integers(40, 400),
+        "speed_m_s": rng.choice([0.5, 1.5, 5, 14, 25]),
+        "new_link_cost": rng.uniform(0.1, 1),
+        "preset": "handset",
+    }
+    fields |= {name: value for name, value in changes.items() if rng.random() < 0.12}
+    return (BLOCKAGE if reports else MOBILITY), Config(**fields)
+
+
+def _factor(rng: np.random.Generator, most: float) -> float:
+    return most ** rng.uniform(-1, 1)

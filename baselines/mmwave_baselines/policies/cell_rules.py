@@ -47,9 +47,9 @@ class LoadBalance(AlwaysOn):
         self,
         env: Any,
         *,
-        gain_db: Gain = 10.0,
-        keep: Annotated[float, Field(ge=0, le=1)] = 0.5,
-        anchor_db: Offset = 0.0,
+        gain_db: Gain = 6.65,
+        keep: Annotated[float, Field(ge=0, le=1)] = 0.741,
+        anchor_db: Offset = -9.09,
     ) -> None:
         super().__init__(env)
         self._need("offset")
@@ -82,16 +82,16 @@ class SleepThreshold(AlwaysOn):
         self,
         env: Any,
         *,
-        sleep_below: NonNegative = 0.4,
-        wake_above: NonNegative = 0.6,
-        per_pressure: NonNegative = 1.0,
-        per_gbit: NonNegative = 0.3,
-        per_user: NonNegative = 0.005,
-        per_rival: NonNegative = 1.5,
+        sleep_below: NonNegative = 0.535,
+        wake_above: NonNegative = 0.922,
+        per_pressure: NonNegative = 1.7,
+        per_gbit: NonNegative = 1.28,
+        per_user: NonNegative = 0.00644,
+        per_rival: NonNegative = 2.21,
         balance: bool = True,
-        gain_db: Gain = 10.0,
-        keep: Annotated[float, Field(ge=0, le=1)] = 0.5,
-        anchor_db: Offset = 0.0,
+        gain_db: Gain = 1.75,
+        keep: Annotated[float, Field(ge=0, le=1)] = 0.902,
+        anchor_db: Offset = -7.36,
     ) -> None:
         super().__init__(env)
         self._need("sleep")

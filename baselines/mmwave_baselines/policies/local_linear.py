@@ -2,14 +2,23 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy.special import expit
 
-from mmwave_baselines.policy import PLANS_ON_RATES, Policy
+from mmwave_baselines.distributed import Remembering
+from mmwave_baselines.planning.own_inputs import (
+    INPUTS,
+    OF_THE_SLOT,
+    initial_means,
+    note_requests,
+    own_links,
+)
+from mmwave_baselines.policy import PLANS_ON_RATES
 from mmwave_gym.config import Config
+from mmwave_gym.features import shows
 from mmwave_gym.physics import Physics
 from mmwave_gym.spaces import Observation
 from mmwave_gym.typing import Floats, Floats32
@@ -33,12 +42,53 @@ _REFERENCE_DB = np.array(20.0)
 _LOADS = (-1.0, 1.0)  # the range of the fit, beyond which a line is not to be trusted
 
 
-class LocalLinear(Policy):
-    """Request a link if one score is positive, with a weight that grows with the other."""
+# With `inputs`, those two coefficients without reports, and then with them.
+# studies/fit_local_linear_slots.py prints these tables.
+_OVER_SLOTS: dict[str, dict[str, tuple[float, ...]]] = {
+    "slot": dict.fromkeys(OF_THE_SLOT, (0, 0, 0, 0)),
+    "memory": dict.fromkeys(INPUTS, (0, 0, 0, 0)),
+}
+
+
+class LocalLinear(Remembering):
+    """Request a link if one score is positive, with a weight that grows with the other.
+
+    Args:
+        inputs: "drop" reads the links' SINRs alone. "slot" adds all else that a task with slots
+            shows the user, and "memory" adds four running means of each link to that.
+    """
 
     information, scope = "local", PLANS_ON_RATES
+    inputs = "drop"
+
+    def __init__(
+        self, env: Any, seed: int = 0, *, inputs: Literal["drop", "slot", "memory"] = "drop"
+    ) -> None:
+        super().__init__(env, seed)
+        self.inputs = inputs
+
+    def initial_user_memory(self) -> Mapping[str, ArrayLike]:
+        return {} if self.inputs == "drop" else initial_means(self.config)
+
+    def _over_slots(self, observations: Observation, tables: Floats) -> Floats32:
+        """`tables` is (1 or episodes, inputs, 2)."""
+        memory = self._recall(observations).arrays
+        links, weights = (
+            own_links(self.config, observations, memory),
+            np.zeros(observations["sinr_db"].shape, np.float32),
+        )
+        starts = np.searchsorted(links.index, np.arange(len(weights) + 1) * weights[0].size)
+        for episode, own in enumerate(map(slice, starts, starts[1:])):
+            table = tables[episode % len(tables)].astype(np.float32)
+            request, weight = (links.inputs[own, : len(table)] @ table).T
+            weights.put(links.index[own], (request > 0) * expit(np.maximum(weight, -20)))
+        note_requests(memory, weights)
+        return self._note(observations, weights)
 
     def weights(self, observations: Observation) -> Floats32:
+        if self.inputs != "drop":
+            both = np.array([*_OVER_SLOTS[self.inputs].values()]).reshape(1, -1, 2, 2)
+            return self._over_slots(observations, both[:, :, int(shows(observations, "blockage"))])
         eligible = observations["action_mask"] > 0
         inputs = link_inputs(self.config, observations["sinr_db"], eligible)
         weights = np.zeros(eligible.shape, np.float32)

@@ -22,13 +22,14 @@ def train(
     env: options.EnvId = STATIC,
     seed: Annotated[int, Option(min=0, help="Decides weights, drops and exploration.")] = 0,
     information: Annotated[
-        str | None, _recipe("What decisions use: central (default), one-round or local.", "CLASS")
+        str | None,
+        _recipe("What decisions use: central (default), one-round, local or cell.", "CLASS"),
     ] = None,
     method: Annotated[
         str | None,
         _recipe(
-            "ppo (default), imitation or imitation+ppo; gradient if not central; "
-            "forecast (the default under blockage).",
+            "ppo (default), imitation or imitation+ppo; gradient for users' own decisions; "
+            "forecast (the default under blockage); rollouts for cells.",
             "NAME",
         ),
     ] = None,
@@ -48,13 +49,16 @@ def train(
         bool,
         Option(
             "--varied",
-            help="Imitate on random networks, and only validate on the one given.",
+            help="Train on random networks, and validate on the one given.",
             rich_help_panel=_RECIPE,
         ),
     ] = False,
     network: Annotated[
         str | None,
-        _recipe("graph (default) or recurrent; for a forecast, link-memoryless.", "NAME"),
+        _recipe(
+            "graph (default) or recurrent; without a memory, link-memoryless or user-memoryless.",
+            "NAME",
+        ),
     ] = None,
     width: Annotated[int | None, _recipe("The size of the network's hidden states.")] = None,
     layers: Annotated[int | None, _recipe("Its message-passing or hidden layers.")] = None,
@@ -70,26 +74,27 @@ def train(
     channel_map: options.ChannelMap = None,
     load: options.Load = None,
 ) -> None:
-    """Train an agent by PPO, by imitating the MILP, by the objective's gradient, or to forecast."""
+    """Train an agent by PPO, by imitation, by the reward's gradient, by rollouts or to forecast."""
     from mmwave_agents.training.defaults import recipe_defaults
     from mmwave_bench.inputs.config_files import parse_values
-    from mmwave_gym.config import Config
+    from mmwave_gym.config import make_config
 
     unused = {
         "ppo": drops or epochs,
         "imitation": steps or baseline,
         "gradient": drops or epochs or baseline,
         "forecast": drops or epochs or baseline,
+        "rollouts": drops or epochs or baseline,
     }
     usual = recipe_defaults(TASKS.find(env)).get("method", "ppo")
-    if unused.get(method or (usual if information in (None, "central") else "gradient")):
+    if unused.get(method or (usual if information in (None, "central", "cell") else "gradient")):
         raise ValueError(
             "--drops and --epochs are for imitation, --steps and --baseline for PPO: "
             "choose the --method that uses them"
         )
     fields = options.fields_of(preset, settings, config, sites, users, keep_sectors, channel_map)
     chosen = {
-        "config": Config(**fields),
+        "config": make_config(None, fields, TASKS.find(env).defaults),
         "information": information,
         "method": method,
         "steps": steps,

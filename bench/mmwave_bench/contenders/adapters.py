@@ -11,7 +11,7 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.spaces import Box, MultiBinary, MultiDiscrete
+from gymnasium.spaces import Box, Discrete, MultiBinary, MultiDiscrete
 
 from mmwave_baselines.policy import Configured, Predictor, is_ours, start_episode
 from mmwave_bench.contenders.preprocessing import Preprocessed, prepared
@@ -40,6 +40,8 @@ def adapt(
     target = trained.model
     if links_of(target):
         raise ValueError("it acts for one user at a time: pass UserVecEnv().as_policy(model)")
+    if _is_for_rows(target, make_env()):
+        raise ValueError("it acts for one user or one BS at a time: pass its as_policy(model)")
     space = (
         target._actions.space()
         if isinstance(target, Configured)
@@ -56,6 +58,7 @@ def adapt(
         env, normalise = prepared(trained, make_env(**arguments))
     if isinstance(target, Configured):
         _check_network(target._made_for, config_of(env), shown)
+        target = target._moved_to(env)
         if not is_ours(type(target)) and shown(target.config) is not target.config:
             target = copy.copy(target)
             target.config = shown(target.config)
@@ -68,6 +71,12 @@ def adapt(
     if normalise:
         target.normalise = normalise
     return env, target
+
+
+def _is_for_rows(model: Any, env: gym.Env) -> bool:
+    """Only rows have a `Discrete` action, in a task that takes a whole decision at once."""
+    choice = isinstance(getattr(model, "action_space", None), Discrete)
+    return choice and task_of(env).decision != "link"
 
 
 def _check_network(

@@ -86,12 +86,26 @@ def _stations(slots: Sequence[Observation], crowd: _Crowd, play: _Play) -> _Sett
     )
 
 
+def _cells(slots: Sequence[Observation], crowd: _Crowd, _: _Play) -> _Settings:
+    """Each BS's settings. Here the rows, and so the crowd, are of BSs."""
+
+    def decide(slot: Observation, rows: Any, places: _Indices, policy: Any) -> Floats:
+        chosen, shape = policy.settings(_rows_of(slot, rows)), slot["load"].shape
+        return np.ravel([np.broadcast_to(chosen[key], shape)[:, places] for key in sorted(chosen)])
+
+    return _Settings(
+        [partial(decide, slot, slice(None), crowd.users) for slot in slots],
+        [partial(decide, slot, crowd.rows, crowd.places) for slot in slots],
+    )
+
+
 _Probe = Callable[[Sequence[Observation], _Crowd, _Play], _Settings]
 _BY_USERS = "a user's requests changed with the other users, or with their order"
 _BY_STATIONS = "a BS's answer to the same requests changed with the users or the BSs before it"
 _PROBES: dict[str, dict[str, _Probe]] = {
     "local": {_BY_USERS: partial(_users, "weights")},
     "one-round": {_BY_USERS: partial(_users, "_requests"), _BY_STATIONS: _stations},
+    "cell": {"a BS's settings changed with the other BSs, or with their order": _cells},
 }
 
 
@@ -105,10 +119,11 @@ def class_fault(env: gym.Env, policy: Any, seed: int, timed: Timer) -> str:
     if information == "one-round" and not isinstance(policy, OneRoundPolicy):
         return ""  # one of our networks, which has no methods for users to write
     slots, rng = _slots(env, seed), np.random.default_rng(seed)
+    method, key = ("settings", "load") if information == "cell" else ("weights", "present")
     play = partial(_play, _copier(policy), rng, timed)
-    play([methodcaller("weights", _rows_of(slot, slice(None))) for slot in slots])
+    play([methodcaller(method, _rows_of(slot, slice(None))) for slot in slots])
     for fault, probe in _PROBES.get(information, {}).items():
-        crowds = (_Crowd.draw(slots[0]["present"].shape[1], rng) for _ in range(_ROUNDS))
+        crowds = (_Crowd.draw(slots[0][key].shape[1], rng) for _ in range(_ROUNDS))
         try:
             if all(_differ(probe(slots, crowd, play), play) for crowd in crowds):
                 return fault
@@ -118,11 +133,13 @@ def class_fault(env: gym.Env, policy: Any, seed: int, timed: Timer) -> str:
 
 
 def _slots(env: gym.Env, seed: int) -> list[Observation]:
-    """An episode's observations, each as a batch of one, while every link is requested."""
+    """An episode's observations, each as a batch of one, with every link requested or BS at random."""
+    env.action_space.seed(seed)
     (observation, _), slots, over = env.reset(seed=seed), [], False
     while not over:
         slots.append(_rows_of(as_batch(observation), slice(None)))
-        observation, _, terminated, truncated, _ = env.step(observation["action_mask"])
+        action = observation.get("action_mask", env.action_space.sample())
+        observation, _, terminated, truncated, _ = env.step(action)
         over = terminated or truncated
     return slots
 

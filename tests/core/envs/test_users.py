@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 
 from helpers import SEEDS, make, networks, python
 from mmwave_gym import user_env
-from mmwave_gym.model.users import UserView, difference_rewards
+from mmwave_gym.model.user_rewards import difference_rewards
+from mmwave_gym.model.users import UserView
 
 
 def rescored(env, weights):
