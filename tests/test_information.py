@@ -62,7 +62,7 @@ def test_the_classes():
         **dict.fromkeys(
             ["beam-align", "request-all", "random", "a3", "pretrained-local", "best"], "local"
         ),
-        **dict.fromkeys(["local-linear", "range-expansion"], "local"),
+        **dict.fromkeys(["local-linear", "range-expansion", "pretrained-local-memory"], "local"),
         **dict.fromkeys(["one-round", "pretrained-one-round", "loudest"], "one-round"),
     }
     assert set(SHIPPED) == set(SHIPPED_AGENTS)

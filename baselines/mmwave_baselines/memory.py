@@ -92,15 +92,13 @@ class Newcomers:
         self._width_deg: Any = config.bs_beamwidth_deg
         if config.tiers:
             self._width_deg = Physics.of(config).bs_beamwidth_deg
-        known = config.mobility_model in _AT_A_SET_SPEED and not getattr(
-            config, "trajectories", None
-        )
+        known = config.mobility_model in _AT_A_SET_SPEED and not config.trajectories
         self._come_and_go = config.mean_stay_s is not None or not known
         step_m = config.slot_s * (config.speed_m_s if known else _FASTEST_M_S)
         # What one step looks like from a BS at a seventh of the area's side. Most are further.
         self._turn_deg = min(math.degrees(7 * step_m / math.sqrt(math.prod(config.size_m))), 45)
         self._last: tuple[Mask, NDArray[Any]] | None = None
-        self._asked: Mask | bool = False
+        self._asked: Any = False
 
     def find(self, observations: Observation) -> tuple[Mask, Mask]:
         """(episodes,) those that begin, and (episodes, users) the rows to clear."""
@@ -115,6 +113,7 @@ class Newcomers:
         last = self._last if last is None and self._asked is True else last
         if last is None or last[1].shape != bearing_deg.shape:
             return np.ones(present.shape[:-1], bool), np.ones_like(present)
+        begun: Any
         stayed, alone = present & last[0], ~observations["links"].any(axis=-1)
         begun, jumped = alone.all(axis=-1), np.zeros_like(present)
         if self._come_and_go or begun.any():

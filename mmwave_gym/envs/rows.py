@@ -34,7 +34,11 @@ def check_arguments(
     if not isinstance(reward, str) or reward not in rewards:
         raise unknown_name("reward", reward, rewards)
     for name, (count, most) in counts.items():
-        if isinstance(count, bool) or not isinstance(count, Integral) or not 1 <= count <= most:
+        if (
+            isinstance(count, bool)
+            or not isinstance(count, Integral)
+            or not 1 <= int(count) <= most
+        ):
             raise ValueError(f"{name} must be a whole number from 1 to {most:,}, got {count!r}")
 
 
@@ -98,7 +102,7 @@ class RowVectorEnv(FixedNetwork, VectorEnv, ABC):
         if playing.any():
             rewards[playing] = self._rewards(before, shared)[playing]
         over = info.get("_final_info", np.zeros_like(playing))
-        for entries, rows in ((info, playing & ~over), (info.get("final_info"), over)):
+        for entries, rows in ((info, playing & ~over), (info.get("final_info", {}), over)):
             if rows.any():
                 entries.update(network_reward=np.where(rows, shared, 0.0), _network_reward=rows)
         finals, info = info.get("final_obs"), self._for_rows(info)

@@ -24,10 +24,14 @@ REWARDS = ("difference", "shared", "own")
 _ACTION_MODES = ("continuous", "single")
 
 
+class _Unset(str):
+    """A default that gives way where a task does not have it."""
+
+
 def user_env(
     num_drops: int = 1,
     *,
-    reward: str | None = None,
+    reward: str = _Unset("difference"),
     num_links: int = 4,
     env_id: str = STATIC,
     action_mode: str = "continuous",
@@ -63,7 +67,7 @@ def user_env(
         Discrete(5)
     """
     counts = {"num_drops": (num_drops, MAX_ENVS), "num_links": (num_links, MAX_BS)}
-    check_arguments("shared" if reward is None else reward, REWARDS, arguments, **counts)
+    check_arguments(reward, REWARDS, arguments, **counts)
     if not isinstance(action_mode, str) or action_mode not in _ACTION_MODES:
         raise unknown_name("action_mode", action_mode, _ACTION_MODES)
     task = TASKS.find(env_id)
@@ -73,7 +77,8 @@ def user_env(
     arguments |= {} if network_reward is None else {"reward": network_reward}
     drops = task.make_batch(num_drops, **arguments)
     refusals = _refusals(drops)
-    reward = reward or next(name for name in ("difference", "own", "shared") if not refusals[name])
+    if isinstance(reward, _Unset):
+        reward = next(name for name in ("difference", "own", "shared") if not refusals[name])
     if refusals[reward]:
         raise ValueError(f"there is no reward={reward!r} here: {refusals[reward]}")
     return UserVectorEnv(drops, reward, int(num_links), action_mode == "single")

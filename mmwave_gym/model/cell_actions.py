@@ -17,7 +17,7 @@ from mmwave_gym.typing import Flags, Floats32
 
 def usual_settings(config: Config) -> Floats32:
     """(BSs, 4) in the order of CONTROLS: awake, no offset, full power and the usual hysteresis."""
-    return np.tile(np.float32([0, 0, 0, config.hysteresis_db]), (config.num_bs, 1))
+    return np.tile(np.array([0, 0, 0, config.hysteresis_db], np.float32), (config.num_bs, 1))
 
 
 def levels_of(config: Config, control: str) -> tuple[float, ...]:
@@ -34,7 +34,7 @@ class CellActions(Actions):
 
     def __init__(self, config: Config) -> None:
         super().__init__(config)
-        self.levels = [np.float32(levels_of(config, name)) for name in config.controls]
+        self.levels = [np.array(levels_of(config, name), np.float32) for name in config.controls]
         self._columns = [CONTROLS.index(name) for name in config.controls]
         self._usual = usual_settings(config)
         usual = self._usual[0, self._columns].tolist()
@@ -158,7 +158,7 @@ class RangeActions(CellActions):
     @cached_property
     def _ranges(self) -> tuple[Floats32, Floats32]:
         """The middle of each control's levels, and how far they reach from it."""
-        low, high = np.float32([(levels.min(), levels.max()) for levels in self.levels]).T
+        low, high = np.array([(levels.min(), levels.max()) for levels in self.levels]).T
         return (low + high) / 2, (high - low) / 2
 
     def _values(self, action: NDArray[Any]) -> NDArray[Any]:

@@ -32,7 +32,7 @@ _LOGARITHMIC = {
     "neighbour_pressure": 0.3,
 }
 CELL_FEATURES = (*_LINEAR, *_LOGARITHMIC)
-_SCALES = np.float32([*_LINEAR.values(), *_LOGARITHMIC.values()])
+_SCALES = (*_LINEAR.values(), *_LOGARITHMIC.values())
 _SINCE, _LONG_AGO = CELL_FEATURES.index("since_switch_s"), 2.0
 
 
@@ -43,7 +43,7 @@ def cell_box(more: Mapping[str, float]) -> Box:
 def cell_features(observations: Observation, more: Mapping[str, float]) -> Floats32:
     """(..., BSs, features). `more` has the keys of users' parts, each with its divisor."""
     rows = np.stack([observations[key] for key in (*CELL_FEATURES, *more)], -1, dtype=np.float32)
-    rows /= np.float32([*_SCALES, *more.values()])
+    rows /= np.array([*_SCALES, *more.values()], np.float32)
     rows[..., _SINCE].clip(max=_LONG_AGO, out=rows[..., _SINCE])  # or it would tell the time
     logarithmic = rows[..., len(_LINEAR) : len(CELL_FEATURES)]
     np.log1p(logarithmic, out=logarithmic)

@@ -95,6 +95,6 @@ class Outcome:
         return own
 
     def __setstate__(self, stored: tuple[None, dict[str, Any]]) -> None:
-        later = {"_names": METRICS, "power": None, "state": {}, "slots": ()}
+        later: dict[str, Any] = {"_names": METRICS, "power": None, "state": {}, "slots": ()}
         for name, value in (later | stored[1]).items():
             setattr(self, name, value)

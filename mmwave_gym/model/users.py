@@ -159,13 +159,17 @@ class UserView:
         return bs, np.arange(count) < eligible.sum(axis=1, keepdims=True)
 
     def _keep(self, observations: Observation, places: Ints) -> Any:
-        held, candidate = typed(observations, "links", np.int8), observations["action_mask"] > 0
+        candidate = observations["action_mask"] > 0
         if shows(observations, "blockage"):
             candidate |= observations["present"][..., None] > 0
-        arrays = typed(observations, "sinr_db", np.float32), candidate.view(np.int8), held
-        replaced = np.empty(places.shape, np.int8)
-        sinr_db, candidate, held = (a.reshape(len(places), -1) for a in arrays)
-        keep_places(sinr_db, np.ascontiguousarray(candidate), held, places, replaced)
+        shape, replaced = (len(places), -1), np.empty(places.shape, np.int8)
+        keep_places(
+            typed(observations, "sinr_db", np.float32).reshape(shape),
+            candidate.astype(np.int8, order="C").reshape(shape),
+            typed(observations, "links", np.int8).reshape(shape),
+            places,
+            replaced,
+        )
         return replaced
 
     def _checked(self, actions: ArrayLike) -> Floats:

@@ -84,7 +84,7 @@ class CentralCellAgent(Controller):
         self._controls = [c for c in self.config.controls if network.trained[CONTROLS.index(c)]]
 
     def settings(self, observations: Observation) -> Mapping[str, ArrayLike]:
-        shape, chosen = observations["load"].shape, {}
+        shape, chosen = observations["load"].shape, dict[str, ArrayLike]()
         with torch.inference_mode():
             inputs = inputs_of(observations, self._saving_mbps)
             parabolas = self.network(inputs, np.arange(shape[0]).repeat(shape[1]))

@@ -72,7 +72,7 @@ class MemoryNetwork(nn.Module):
 
     def forward(self, links: OwnLinks, sites: int, constants: Tensor, state: Tensor) -> Decision:
         """`state` (links, width) is what was remembered of these links."""
-        user = np.cumsum(np.diff(links.index // sites, prepend=-1) > 0) - 1
+        user = np.cumsum(np.diff(links.flat // sites, prepend=-1) > 0) - 1
         own = self.encoder(from_numpy(links.inputs[:, : self.inputs])) + self.constants(constants)
         own = own.relu() + state
         of_user = self.from_user(sum_by(own, user, len(user) and int(user[-1]) + 1) / 2)
@@ -103,10 +103,10 @@ class MemoryAgent(Remembering):
         links = own_links(config, observations, memory)
         states = memory["state"].reshape(-1, self.network.width)
         with torch.inference_mode():
-            known = constants_of(config, observations), from_numpy(states[links.index])
+            known = constants_of(config, observations), from_numpy(states[links.flat])
             decision = self.network(links, config.num_bs, *known)
         weights = np.zeros(observations["sinr_db"].shape, np.float32)
-        weights.put(links.index, ((decision.logits > 0) * decision.weights).numpy())
-        states[links.index] = decision.state.numpy()
+        weights.put(links.flat, ((decision.logits > 0) * decision.weights).numpy())
+        states[links.flat] = decision.state.numpy()
         note_requests(memory, weights)
         return self._note(observations, weights)

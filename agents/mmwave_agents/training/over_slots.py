@@ -117,14 +117,14 @@ class _Player:
         if new.any():
             self._state = self._state * from_numpy(~new.ravel().repeat(sites))[:, None]
         links = own_links(config, seen, memory)
-        index, user = from_numpy(links.index), links.index // sites
+        index, user = from_numpy(links.flat), links.flat // sites
         decision = network(links, sites, self._constants, self._state.index_select(0, index))
         self._state = self._state.index_copy(0, index, decision.state)
 
         logits, chances = decision.logits, decision.logits.sigmoid()
         requested = (torch.rand(len(logits)) < chances).float()
         weights = np.zeros(seen["sinr_db"].shape, np.float32)
-        weights.put(links.index, (requested * decision.weights).detach().numpy())
+        weights.put(links.flat, (requested * decision.weights).detach().numpy())
         note_requests(memory, weights)
         worth, rewards = self._lasting_differences(seen, weights)
         self._seen = envs.step(weights)[0]
@@ -132,13 +132,13 @@ class _Player:
         doubt = _FIRST_DOUBT * left**2 * surprise(logits, chances, reduction="sum")
         hardened = 1e-3 * (logits.abs() - _SURE_LOGIT).relu().sum()  # such a choice has no gradient
         beam = (
-            links.index // math.prod(config.shape) * sites + links.index % sites
+            links.flat // math.prod(config.shape) * sites + links.flat % sites
         ) * config.num_bs_beams
         earned = _earned(
             envs.outcome,
             worth,
-            links.index,
-            beam + seen["bs_beam"].take(links.index),
+            links.flat,
+            beam + seen["bs_beam"].take(links.flat),
             decision.weights,
         )
         return Step(

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor, from_numpy
 
 from mmwave_agents.cells.network import CellNetwork, inputs_of, saving_mbps
@@ -95,7 +96,7 @@ class _Player:
         self._saving_mbps = saving_mbps(envs.config)
         counts = [len(levels) for levels in envs.actions.levels]
         self._control = np.arange(len(counts)).repeat(counts)  # of each level
-        self._first = np.cumsum(counts) - counts
+        self._first: Any = np.cumsum(counts) - counts
         self._useful = envs.action_masks().reshape(_ENVS, envs.config.num_bs, -1)
 
     def explore(self, horizon: int) -> Trials:
@@ -111,7 +112,7 @@ class _Player:
         interest[..., self._control == self._sleep] *= 4
         np.put_along_axis(interest, played + self._first, 0, axis=-1)
         interest /= interest.sum() or 1
-        picked = (
+        picked: Any = (
             self._rng.choice(interest.size, _TRIALS, p=interest.ravel()) if interest.any() else []
         )
         drop, bs, level = np.unravel_index(np.array(picked, int), interest.shape)
@@ -149,6 +150,6 @@ class _Player:
             logs = _log_chances(self._network, parabolas, self._config).numpy()
         return inputs, logs.reshape(count, self._config.num_bs, -1).astype(float)
 
-    def _levels(self, scores: Floats) -> np.ndarray:
+    def _levels(self, scores: Floats) -> NDArray[np.int64]:
         """(episodes, BSs, controls) the best of each control's levels."""
         return np.stack([part.argmax(-1) for part in np.split(scores, self._first[1:], -1)], -1)

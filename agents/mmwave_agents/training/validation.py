@@ -14,7 +14,7 @@ from mmwave_baselines.bounds.solvers import Options
 from mmwave_baselines.episodes import play_episode
 from mmwave_baselines.registry import baseline_of, make_policy
 from mmwave_gym.config import Config
-from mmwave_gym.envs.access import features_of, task_of
+from mmwave_gym.envs.access import config_of, features_of, task_of
 from mmwave_gym.seeds import VALIDATION_SEED
 
 
@@ -49,11 +49,7 @@ class Validation:
         env.reset(seed=seed)
         reward = task_of(env).reward if queued else "objective"
         options = Options(gap=3e-3) if queued else Options()
-        return (
-            bound_for(env.unwrapped.config, reward, options)
-            .solve_episode(env, reward, options)
-            .bound
-        )
+        return bound_for(config_of(env), reward, options).solve_episode(env, reward, options).bound
 
     def _mean_reward(self, policy: Callable[..., Any]) -> float:
         return fmean(play_episode(self._env, policy, seed)["reward"] for seed in self._seeds)

@@ -52,7 +52,9 @@ class FrozenModel:
                 "this model was not made for a UserVecEnv or CellVecEnv like this one: it "
                 f"observes {seen!r:.60} and acts in {model.action_space!r:.60}"
             )
-        self._spaces, self._class = (seen, spaces[1]), model.policy_class
+        self._spaces, self._class = (copy.copy(seen), copy.copy(spaces[1])), model.policy_class
+        for space in self._spaces:
+            vars(space)["_np_random"] = None  # it would make equal policies pickle differently
         keywords = copy.deepcopy(model.policy_kwargs)
         if isinstance(model, OnPolicyAlgorithm) and model.use_sde:  # the others' keywords have it
             keywords["use_sde"] = True
@@ -96,7 +98,7 @@ class FrozenModel:
     @cached_property
     def _network(self) -> BasePolicy:
         with torch.random.fork_rng(devices=[]):  # a training run may be under way
-            network = self._class(*self._spaces, lambda _: 0.0, **copy.deepcopy(self._keywords))  # type: ignore
+            network = self._class(*self._spaces, lambda _: 0.0, **copy.deepcopy(self._keywords))
         network.load_state_dict({name: torch.tensor(a) for name, a in self._arrays.items()})
         return network
 
@@ -117,7 +119,7 @@ class FrozenModel:
             memory = Memory(self.initial_memory)
             memory.recall(np.ones(rows.shape[:2], bool))
             actions.append(self(rows, memory)[::2])
-        if not np.allclose(*actions, rtol=0, atol=1e-5):
+        if not np.allclose(actions[0], actions[1], rtol=0, atol=1e-5):
             raise ValueError(
                 "this model's action for a user depends on other users' rows, or on chance, "
                 "so it is not a local policy"

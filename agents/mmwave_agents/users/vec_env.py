@@ -19,7 +19,8 @@ from mmwave_gym.seeds import VALIDATION_SEED
 
 
 class _RowVecEnv(VecEnv):
-    _evaluates, _scores = False, ()
+    _evaluates = False
+    _scores: tuple[float, ...] = ()
     _arguments: Mapping[str, Any] = {}
 
     def __init__(self, make: Callable[..., Any], num_drops: int, arguments: dict[str, Any]) -> None:
@@ -40,7 +41,8 @@ class _RowVecEnv(VecEnv):
         kept = self._arguments or {"config": self.config}
         if hasattr(self._users, "num_links"):
             kept = {**kept, "num_links": self._users.num_links}
-        envs = type(self)(count, **{**kept, "reward": "shared"})
+        kind: Any = type(self)
+        envs = kind(count, **{**kept, "reward": "shared"})
         envs._evaluates = True
         return envs
 
@@ -50,7 +52,7 @@ class _RowVecEnv(VecEnv):
         observations, _ = self._users.reset(seed=seed, options=self._options[0])
         self._reset_seeds()
         self._reset_options()
-        self._scores: tuple[float, ...] = ()
+        self._scores = ()
         return observations
 
     def set_options(self, options: list[dict] | dict | None = None) -> None:

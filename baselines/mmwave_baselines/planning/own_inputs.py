@@ -35,11 +35,11 @@ class OwnLinks(NamedTuple):
     """The links that their users might request.
 
     Attributes:
-        index: (links,) flat, into (episodes, users, BSs), and rising.
+        flat: (links,) indices into (episodes, users, BSs), and rising.
         inputs: (links, INPUTS).
     """
 
-    index: NDArray[np.int64]
+    flat: NDArray[np.int64]
     inputs: Floats32
 
 
@@ -48,7 +48,7 @@ def initial_means(config: Config) -> dict[str, ArrayLike]:
     return {"means": np.zeros((config.num_bs, _REPORTS + 1), np.float32)}
 
 
-def needs_mbps(config: Config, observations: Observation) -> Floats32:
+def needs_mbps(config: Config, observations: Observation) -> NDArray[np.floating]:
     """(episodes, users) the rate that satisfies each user in this slot."""
     if shows(observations, "traffic"):
         return observations["backlog_mbit"] / np.float32(config.slot_s)
@@ -71,7 +71,7 @@ def own_links(config: Config, observations: Observation, memory: State) -> OwnLi
     means = memory["means"].reshape(*by_link.shape[1:], -1)
     users = need_mbps, last_mbps.astype(np.float32)
     count = _fill(physics.radio.rules, by_link, *users, means, *found)
-    return OwnLinks(found.index[:count], found.inputs[:count])
+    return OwnLinks(found.flat[:count], found.inputs[:count])
 
 
 def note_requests(memory: State, weights: NDArray[np.floating]) -> None:

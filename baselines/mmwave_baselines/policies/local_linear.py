@@ -77,11 +77,11 @@ class LocalLinear(Remembering):
             own_links(self.config, observations, memory),
             np.zeros(observations["sinr_db"].shape, np.float32),
         )
-        starts = np.searchsorted(links.index, np.arange(len(weights) + 1) * weights[0].size)
+        starts = np.searchsorted(links.flat, np.arange(len(weights) + 1) * weights[0].size)
         for episode, own in enumerate(map(slice, starts, starts[1:])):
             table = tables[episode % len(tables)].astype(np.float32)
             request, weight = (links.inputs[own, : len(table)] @ table).T
-            weights.put(links.index[own], (request > 0) * expit(np.maximum(weight, -20)))
+            weights.put(links.flat[own], (request > 0) * expit(np.maximum(weight, -20)))
         note_requests(memory, weights)
         return self._note(observations, weights)
 

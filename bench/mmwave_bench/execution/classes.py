@@ -133,7 +133,7 @@ def class_fault(env: gym.Env, policy: Any, seed: int, timed: Timer) -> str:
 
 
 def _slots(env: gym.Env, seed: int) -> list[Observation]:
-    """An episode's observations, each as a batch of one, with every link requested or BS at random."""
+    """An episode's observations, each as a batch of one. Users request all, and BSs are random."""
     env.action_space.seed(seed)
     (observation, _), slots, over = env.reset(seed=seed), [], False
     while not over:

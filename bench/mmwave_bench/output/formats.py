@@ -101,7 +101,7 @@ def _pointless(summary: pd.DataFrame) -> set[str]:
     """Columns that say little about the tasks of this summary."""
 
     def in_all(column: str) -> bool:
-        return column in summary and summary.groupby("scenario")[column].count().all()
+        return column in summary and bool(summary.groupby("scenario")[column].count().all())
 
     columns = set() if "power_w" in summary else {"timely"}
     if in_all("handovers_per_user_min"):  # release 0.2 stored them only for each slot

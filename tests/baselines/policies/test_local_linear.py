@@ -72,6 +72,6 @@ def test_pettingzoos_agents_play_the_same_rule():
 
 def test_a_short_fit_improves_on_its_start():
     study = runpy.run_path(str(ROOT / "studies/fit_local_linear.py"))
-    study["fit"].__globals__.update(ROUNDS=5, CANDIDATES=20, KEPT=5, USERS_PER_BATCH=312)
+    study["fit"].__globals__.update(ROUNDS=5, CANDIDATES=20, USERS_PER_BATCH=312)
     envs = study["batch"](20, {"num_users": 312})
     assert study["shares"](envs, VALIDATION_SEED, study["fit"]()[None]) > 0.55  # from 0.49

@@ -180,7 +180,7 @@ def test_only_whole_drops_reset():
         ({"num_drops": 1.5}, "num_drops must be"),
         ({"num_drops": 100, "num_links": 10_000}, "lower num_drops or num_links"),
         ({"num_envs": 8}, "num_drops"),
-        ({"action_mode": "binary"}, "one kind of action"),
+        ({"action_mode": "binary"}, "unknown action_mode"),
         ({"num_user": 5}, "num_users"),
     ],
 )
