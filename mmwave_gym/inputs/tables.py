@@ -49,7 +49,7 @@ class Table:
 
     def names(self, place: int) -> list[str]:
         cells = [require_decoded(cell, self.where(n)) for n, cell in enumerate(self.column(place))]
-        return [" ".join(unicodedata.normalize("NFC", _CONTROL.sub(" ", c)).split()) for c in cells]
+        return list(map(tidy_name, cells))
 
     def unreadable(self, index: int, column: str, cell: str, wanted: str) -> ValueError:
         cause = f"{cell[:60]!r} is not {wanted}" if cell else "is empty"
@@ -98,11 +98,18 @@ class Table:
         return point
 
 
+def tidy_name(cell: str) -> str:
+    """Without the differences that nobody sees."""
+    return " ".join(unicodedata.normalize("NFC", _CONTROL.sub(" ", cell)).split())
+
+
 def read_csv(text: str, path: Path) -> Table:
     """The table in the text of a CSV file. Raises `ValueError` if it has no positions."""
     delimiter, line, headings, sources = find_header(text, path)
     table = Table(path, headings, sources, [], f"{path}, row {line}", delimiter)
     table.rows = list(body_of(rows_of(text, delimiter, path), line, table))
+    if not table.rows:
+        raise ValueError(f"{path}: there are no rows under the header")
     return table
 
 
@@ -117,9 +124,7 @@ def body_of(rows: Iterable[Row], header_line: int, table: Table) -> Iterator[Row
                     f"quotes around values that contain {table.delimiter!r}."
                 )
             yield (last := (at, cells))
-    if last is None:
-        raise ValueError(f"{path}: there are no rows under the header")
-    if any(plain(cell) in TOTALS for cell in last[1]):
+    if last and any(plain(cell) in TOTALS for cell in last[1]):
         raise ValueError(f"{path}, row {last[0]}: this looks like a row of totals. Delete it.")
 
 
@@ -127,16 +132,18 @@ def is_comment(cells: list[str]) -> bool:
     return cells[0].startswith("# ") or (cells[0].startswith(("#", "```")) and not any(cells[1:]))
 
 
-def rows_of(text: str | Iterable[str], delimiter: str, path: Path) -> Iterator[Row]:
-    """Those that are not empty, of a whole text or of its lines."""
+def rows_of(
+    text: str | Iterable[str], delimiter: str, path: Path, before: int = 0
+) -> Iterator[Row]:
+    """Those that are not empty, of a text or of lines that have some `before` them."""
     lines = io.StringIO(text) if isinstance(text, str) else text
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    line = 1
+    line = before + 1
     try:
         for cells in reader:
             if any(stripped := [cell.strip() for cell in cells]):
                 yield line, stripped
-            line = reader.line_num + 1
+            line = before + reader.line_num + 1
     except csv.Error as error:
         raise ValueError(f"{path}, row {line}: {error}") from None
 

@@ -53,7 +53,8 @@ def encoding_of(data: bytes) -> str | None:
 
 def tidied(text: str) -> str:
     """With one kind of line end, and no byte-order marks."""
-    return re.sub(r"\r+\n?", "\n", text.replace("\ufeff", ""))
+    text = text.replace("\ufeff", "")
+    return re.sub(r"\r+\n?", "\n", text) if "\r" in text else text
 
 
 def with_code_page(text: str) -> tuple[str, bool]:
@@ -61,7 +62,9 @@ def with_code_page(text: str) -> tuple[str, bool]:
 
     Windows's code pages share the digits, the degree sign and the no-break space, but not letters.
     """
-    return (text.translate(_AS_WINDOWS_1252), True) if _UNDECODED.search(text) else (text, False)
+    if text.isascii() or not _UNDECODED.search(text):
+        return text, False
+    return text.translate(_AS_WINDOWS_1252), True
 
 
 def require_decoded(text: str, where: str) -> str:

@@ -35,6 +35,8 @@ def read_file(path: Path) -> Log:
         try:
             pieces = _pieces(gzip.open(file) if packed else file, path)  # noqa: SIM115
             top = next(pieces, "")
+            if not top:
+                raise ValueError(f"{path} is empty")
             if top.lstrip().startswith("<"):
                 return read_fcd(chain([top.lstrip()], pieces), str(path))
             return read_csv_log(_whole_lines(chain([top], pieces), path), path)

@@ -1,10 +1,9 @@
 """Tables of id, time and position: CSV files, DataFrames and arrays."""
 
-import io
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -19,24 +18,21 @@ from mmwave_gym.inputs.headings import (
     plain,
 )
 from mmwave_gym.inputs.points import look_like_degrees, points_of
-from mmwave_gym.inputs.tables import Row, Table, body_of, find_header, rows_of
+from mmwave_gym.inputs.tables import Table, find_header, tidy_name
+from mmwave_gym.routes.chunks import MISSING, csv_parts, in_parts, with_positions
 from mmwave_gym.routes.samples import Log, check_size
 from mmwave_gym.routes.times import Clock
 from mmwave_gym.typing import Floats
 
 FIELD = "trajectories"
 
-_PART_ROWS = 5000
-_NO_FIX = {"", "nan", "NaN", "NA", "N/A", "null", "NULL", "None", "<NA>"}
-
 
 def read_csv_log(pieces: Iterator[str], path: Path) -> Log:
     """The text comes in `pieces` of whole lines, and the first has the header."""
     top = next(pieces, "")
     delimiter, line, headings, sources = find_header(top, path)
-    lines = chain.from_iterable(map(io.StringIO, chain([top], pieces)))
-    table = Table(path, headings, sources, [], f"{path}, row {line}", delimiter)
-    return _read(table, body_of(rows_of(lines, delimiter, path), line, table))
+    header = Table(path, headings, sources, [], f"{path}, row {line}", delimiter)
+    return _read(header, csv_parts(header, line, chain([top], pieces)))
 
 
 def read_frame(frame: Any) -> Log:
@@ -60,7 +56,8 @@ def read_frame(frame: Any) -> Log:
     check_size(len(frame[names[0]]), FIELD)
     cells = zip(*(_texts(frame[name]) for name in names), strict=True)
     rows = ((number, list(row)) for number, row in enumerate(cells))
-    return _read(Table(Path(FIELD), headings, sources, [], FIELD), rows)
+    header = Table(Path(FIELD), headings, sources, [], FIELD)
+    return _read(header, in_parts(header, rows))
 
 
 def _texts(column: Any) -> Iterator[str]:
@@ -95,9 +92,9 @@ def read_array(values: Any) -> Log:
     return Log(FIELD, names, who.astype(np.int32), rows[:, 1], rows[:, 2:])
 
 
-def _read(header: Table, rows: Iterable[Row]) -> Log:
+def _read(header: Table, tables: Iterator[Table]) -> Log:
     """The first rows settle what each column holds, and the others are read alike."""
-    source, parts = str(header.path), _parts(header, iter(rows))
+    source, parts = str(header.path), with_positions(header, tables)
     first = next(parts, None)
     if first is None:
         raise ValueError(f"{source} has no row with a position")
@@ -115,32 +112,14 @@ def _read(header: Table, rows: Iterable[Row]) -> Log:
         positions.append(found)
         clock.take(table)
         names = [""] * len(found) if id_place is None else table.column(id_place)
-        if id_place is not None and not _NO_FIX.isdisjoint(names):
-            raise table.unreadable([name in _NO_FIX for name in names].index(True), "id", "", "")
-        who.append(np.array([numbers.setdefault(name, len(numbers)) for name in names], np.int32))
+        if id_place is not None and not MISSING.isdisjoint(names):
+            raise table.unreadable([name in MISSING for name in names].index(True), "id", "", "")
+        own = {name: numbers.setdefault(tidy_name(name), len(numbers)) for name in set(names)}
+        who.append(np.fromiter(map(own.__getitem__, names), np.int32, len(names)))
     for notice in dict.fromkeys(points.notices + header.notices):
         warnings.warn(notice, stacklevel=2)
     arrays = np.concatenate(who), clock.time_s(source), np.concatenate(positions)
     return Log(source, list(numbers), *arrays, points.geographic, clock.unit_stated)
-
-
-def _parts(header: Table, rows: Iterator[Row]) -> Iterator[Table]:
-    """Some rows at a time, less those that have no position."""
-    places, skipped = [place for source in header.sources for place in source.places], []
-    while some := list(islice(rows, _PART_ROWS)):
-        table = replace(header, rows=some)
-        if not _NO_FIX.isdisjoint(table.column(places[0])):
-            cells = zip(*map(table.column, places), strict=True)
-            fixed = [not _NO_FIX.issuperset(own) for own in cells]
-            skipped += [row[0] for row, there in zip(some, fixed, strict=True) if not there]
-            table.rows = [row for row, there in zip(some, fixed, strict=True) if there]
-        if table.rows:
-            yield table
-    if skipped:
-        header.notices.append(
-            f"{header.path}, row {skipped[0]} has no position. Such rows ({len(skipped):,} in all) "
-            "are left out."
-        )
 
 
 def _plain_positions(table: Table, source: Source) -> Floats:

@@ -178,7 +178,8 @@ def _jumps(log: Log, joined: Mask, step_s: Floats, step_m: Floats) -> Mask:
         raise ValueError(
             f"{log.source}: users typically move at a speed of "
             f"{np.median(step_m[moving] / step_s[moving]):,.0f} m/s, and the limit is "
-            f"{_FASTEST_M_S:g}. Are times in seconds, and positions in metres? {_UNIT_ADVICE}"
+            f"{_FASTEST_M_S:g}. Are times in seconds, and not in hours or days? Are positions "
+            f"in metres? {_UNIT_ADVICE}"
         )
     if not log.unit_stated and step_m.max(where=joined, initial=0) > 0:
         top_m_s = (step_m[moving] / step_s[moving]).max()

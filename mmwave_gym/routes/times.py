@@ -110,8 +110,11 @@ class Clock:
             return ["ISO8601"]
         from pandas.tseries.api import guess_datetime_format
 
+        bare = re.sub("(?i) [AP]M$", "", example)  # pandas takes no guess at an afternoon
         with warnings.catch_warnings(action="ignore"):
-            forms = [guess_datetime_format(example, dayfirst=first) for first in (False, True)]
+            forms = [guess_datetime_format(bare, dayfirst=first) for first in (False, True)]
+        if bare != example:
+            forms = [form and form.replace("%H", "%I") + " %p" for form in forms]
         # A year comes before its month.
         return [form for form in forms if form and not re.match(r"%Y\W?%d", form)]
 

@@ -8,6 +8,7 @@ import episodes
 import interference
 import maps
 import prices
+import routes
 
 GROUPS = {
     group.__name__: group
@@ -27,6 +28,8 @@ GROUPS = {
         prices.prices_scale,
         episodes.mobility,
         episodes.fairness,
+        routes.routes_step,
+        routes.routes_reading,
     )
 }
 

@@ -21,7 +21,10 @@ def seconds(work: Callable[[], object]) -> float:
 
 
 def side_by_side(
-    calls: Mapping[str, Callable[[], object]], rounds: int = 9, round_s: float = 0.3
+    calls: Mapping[str, Callable[[], object]],
+    rounds: int = 9,
+    round_s: float = 0.3,
+    clock: Callable[[], float] = time.perf_counter,
 ) -> dict[str, float]:
     """Median seconds per call. The calls take turns, so that a slow moment hits all of them."""
     for call in calls.values():
@@ -29,8 +32,8 @@ def side_by_side(
     samples: dict[str, list[float]] = {name: [] for name in calls}
     for _ in range(rounds):
         for name, call in calls.items():
-            count, started = 0, time.perf_counter()
-            while (elapsed_s := time.perf_counter() - started) < round_s:
+            count, started = 0, clock()
+            while (elapsed_s := clock() - started) < round_s:
                 call()
                 count += 1
             samples[name].append(elapsed_s / count)

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from mmwave_gym import Config
-from mmwave_gym.routes import files, logs, samples
+from mmwave_gym.routes import chunks, files, samples
 from mmwave_gym.routes.trajectories import as_trajectories
 
 SUMO = Path(__file__).parents[2] / "data" / "sumo"
@@ -72,14 +72,29 @@ def test_sumos_degrees_are_where_its_metres_are():
         table(row="{},2024-03-01T23:59:5{}+01:00,{},{}"),
         table(row="{},01/03/2024 14:05:0{},{},{}"),
         table("id,date,time,x,y", "{},13.03.2024,14:05:0{},{},{}"),
+        table(row="bus {},{},{},{}").replace("bus 1", "bus\xa01", 1),
+        table(row="{},3/13/2024 2:05:0{} PM,{},{}"),
         table(row="{},14:05:0{}.5,{},{}"),
         table("id,time,geom_m", "{},{},POINT ({} {})"),
     ],
 )
 def test_a_table_means_the_same_in_any_form(text, read, monkeypatch):
-    monkeypatch.setattr(logs, "_PART_ROWS", 3)
+    monkeypatch.setattr(chunks, "_PART_ROWS", 3)
     monkeypatch.setattr(files, "_PIECE_BYTES", 128)
     assert read(text) == as_trajectories(np.array(ROWS))
+
+
+def test_a_long_table_is_read_piece_by_piece(read, monkeypatch):
+    monkeypatch.setattr(files, "_PIECE_BYTES", 100)
+    rows = [(user, t, t + 0.5, user) for t in range(40) for user in (1, 2)]
+    expected, text = as_trajectories(rows), table(rows=rows)
+    assert read(text) == expected
+    for odd in ("id,time,x,y\n1,20,", "# a note\n\n1 ,20,", '"1",20,'):
+        assert read(text.replace("1,20,", odd)) == expected
+    with pytest.raises(ValueError, match="row 62: x 'far' is not a number"):
+        read(text.replace("1,30,30.5", "1,30,far"))
+    with pytest.raises(ValueError, match="row 62: 5 cells under 4 headings"):
+        read(text.replace("1,30,30.5,1\n2,", "1,30,30.5,1,2\n"))
 
 
 def test_arrays_and_frames_mean_what_files_do(read):
