@@ -7,6 +7,7 @@ from mmwave_gym.config import Config
 from mmwave_gym.kernels.routes import Followers, follow_samples
 from mmwave_gym.movement.base import Mover
 from mmwave_gym.parts.slot import Slot
+from mmwave_gym.parts.traffic import CROWDING
 from mmwave_gym.routes.placement import placed
 from mmwave_gym.routes.samples import US_PER_S
 from mmwave_gym.routes.windows import Windows
@@ -32,13 +33,17 @@ class Recorded(Mover):
 
     def state(self) -> State:
         progress = np.zeros((self.config.max_users, 2), np.int64)
-        return {"progress": progress, "first_slot": np.zeros((), np.int64)}
+        return {"progress": progress, "first_slot": np.zeros((), np.int64), CROWDING: np.ones(())}
 
     def begin(self, slot: Slot, given: Given) -> None:
         keys = slot.batch.keys[slot.where]
         shares = (keys >> np.uint64(11)) / 2.0**53
         training, testing = (self._windows.first_slots(kind, shares) for kind in (False, True))
-        slot.state["first_slot"][slot.where] = np.where(keys & np.uint64(1), testing, training)
+        slot.state["first_slot"][slot.where] = first = np.where(
+            keys & np.uint64(1), testing, training
+        )
+        users = self._windows.mean_users(first)
+        slot.state[CROWDING][slot.where] = np.where(users > 0, users / self.config.mean_users, 1)
         self.advance(slot)
 
     def advance(self, slot: Slot) -> None:

@@ -14,6 +14,10 @@ from mmwave_gym.parts.slot import Slot
 from mmwave_gym.support.limits import MAX_AGES, MAX_ARRIVALS, MAX_LINKS, check_limit
 from mmwave_gym.typing import Floats, Floats32, State
 
+# In the state, where a movement knows it: an episode's mean users over `config.mean_users`.
+CROWDING = "crowding"
+
+_TIMELY = FLOWS.index("timely")
 _KINDS = {"files": arrivals.FILES, "constant": arrivals.CONSTANT, "video": arrivals.VIDEO}
 
 
@@ -105,6 +109,7 @@ class Traffic(BoundPart):
     def bind(self, state: State, metrics: Floats) -> None:
         self._queues, self._flows = Queues._make(state[name] for name in Queues._fields), metrics
         self._slots, self._arrived = state["slot"], state["arrived"]
+        self._crowding = state.get(CROWDING)
 
     def before_decision(self, slot: Slot) -> None:
         batch = slot.batch
@@ -118,6 +123,8 @@ class Traffic(BoundPart):
         links = outcome.shares, outcome.link_rate_mbps, slot.batch.arrays.bs_beam
         beams = slot.batch.radio.rules.bs_beams
         serve_queues(self._queues, slot.rows, *links, beams, self._timing, self._flows)
+        if self._crowding is not None:
+            self._flows[slot.where, _TIMELY] /= self._crowding[slot.where]
 
     def _most_in_a_slot_mbit(self) -> float:
         sources = self._sources

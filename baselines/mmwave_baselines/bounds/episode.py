@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import gymnasium as gym
@@ -32,13 +33,14 @@ from mmwave_gym.model.drop import Drop
 from mmwave_gym.model.rewards import TIMELY_LESS_ENERGY
 from mmwave_gym.parts.base import BoundPart
 from mmwave_gym.parts.blockage import admissible
+from mmwave_gym.parts.traffic import CROWDING
 from mmwave_gym.spaces import Observation
 from mmwave_gym.typing import Floats, State
 
 # An episode with more variables is cut into stretches, which keeps the memory under 1 GB.
 _MAX_COLUMNS = 1_000_000
 _OURS = (MmWaveUAMobilityEnv, MmWaveUABlockageEnv, MmWaveUATrafficEnv, MmWaveUACellsEnv)
-_QUEUED: dict[str, type[Slots]] = {"timely": QueuedSlots, TIMELY_LESS_ENERGY: SleepingSlots}
+_QUEUED: dict[str, type[QueuedSlots]] = {"timely": QueuedSlots, TIMELY_LESS_ENERGY: SleepingSlots}
 
 
 def episode_bound(
@@ -96,7 +98,8 @@ class Episode(Bound):
             return super().solve_episode(env, reward, options)
         started, config, count = time.perf_counter(), env.unwrapped.config, _slots_left(env)
         bound, estimate, finished = 0.0, 0.0, True
-        new_slots = _QUEUED.get(reward, Slots)
+        crowding = float(episodes_of(env).state.get(CROWDING, [1])[0])
+        new_slots = partial(_QUEUED[reward], crowding=crowding) if reward in _QUEUED else Slots
         slots, crude = new_slots(config), 0.0
         # A subclass may have other costs of switching, so it is bounded with none.
         future = _future(episodes_of(env), count, with_costs=_is_mobility(env))

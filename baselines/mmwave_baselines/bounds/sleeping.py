@@ -20,8 +20,8 @@ class SleepingSlots(QueuedSlots):
 
     _users_limited = False  # which spares a variable for each link
 
-    def __init__(self, config: Config) -> None:
-        super().__init__(config)
+    def __init__(self, config: Config, crowding: float = 1.0) -> None:
+        super().__init__(config, crowding)
         self._cells = cells = cell_table(config)
         self._most_beams = Physics.of(config).max_active_beams
         full_w = (cells["can_sleep"] * cells["full_w"]).sum()

@@ -17,9 +17,9 @@ class QueuedSlots(Slots):
     A variable for each user, slot and age is the part of one arrival that is sent in that slot.
     """
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, crowding: float = 1.0) -> None:
         super().__init__(config)
-        self._per_mbit = 1 / mean_offered_mbit(config)
+        self._per_mbit = 1 / (mean_offered_mbit(config) * crowding)
         self._arrivals: list[tuple[np.ndarray, np.ndarray]] = []
 
     def add_queued(

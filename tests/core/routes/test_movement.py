@@ -197,6 +197,15 @@ def test_recovery_costs_a_policy_and_leaves_the_bound_as_it_is():
     assert rewards[1] < rewards[0] < bounds[0] == bounds[1]
 
 
+@pytest.mark.parametrize("seed", [0, TEST_SEED])
+def test_timely_is_1_in_any_window_if_nothing_waits(seed):
+    light = {"preset": "two-tier", "traffic": "constant", "offered_mbps": 0.01, "min_snr_db": -50}
+    env = gym.make(TRAFFIC, episode_slots=12, slot_s=0.7, **light, **CARS)
+    assert play_episode(env, lambda obs: obs["action_mask"], seed)["reward"] == pytest.approx(1)
+    env.reset(seed=seed)
+    assert 1 <= episode_bound(env) < 1.001
+
+
 def test_a_policy_that_takes_paths_for_straight_refuses_streets():
     with pytest.raises(ValueError, match="movement on a map"):
         make_policy("belief", gym.make(BLOCKAGE, **MUNICH))
