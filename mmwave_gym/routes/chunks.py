@@ -5,11 +5,27 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import chain, islice, repeat
 
+import numpy as np
+
 from mmwave_gym.inputs.tables import Row, Table, body_of, rows_of
+from mmwave_gym.typing import Floats
 
 MISSING = {"", "nan", "NaN", "NA", "N/A", "null", "NULL", "None", "<NA>"}
 
 _PART_ROWS = 5000
+
+
+@dataclass
+class _Numbered:
+    """Stands in for rows whose cells are elsewhere. A tuple for each would double the time."""
+
+    lines: range
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def __getitem__(self, index: int) -> Row:
+        return self.lines[index], []
 
 
 @dataclass
@@ -37,6 +53,11 @@ def csv_parts(header: Table, header_line: int, pieces: Iterator[str]) -> Iterato
         before += piece.count("\n")
 
 
+def floats(cells: list[str]) -> Floats:
+    """Raises a `ValueError` unless Python takes each for a number."""
+    return np.fromiter(map(float, cells), float, len(cells))
+
+
 def in_parts(header: Table, rows: Iterator[Row]) -> Iterator[Table]:
     while some := list(islice(rows, _PART_ROWS)):
         yield replace(header, rows=some)
@@ -46,7 +67,7 @@ def with_positions(header: Table, tables: Iterator[Table]) -> Iterator[Table]:
     """The tables, less the rows that have no position. The `header` gets a notice of those."""
     places, skipped = [place for source in header.sources for place in source.places], []
     for table in tables:
-        if not MISSING.isdisjoint(table.column(places[0])):
+        if not isinstance(table, _Plain) and not MISSING.isdisjoint(table.column(places[0])):
             fixed = [
                 not MISSING.issuperset(own) for own in zip(*map(table.column, places), strict=True)
             ]
@@ -68,7 +89,7 @@ def _split(header: Table, piece: str, before: int) -> Table | None:
     widths = set(map(str.count, lines, repeat(delimiter)))
     if any(mark in piece for mark in '"#`') or widths != {len(header.headings) - 1}:
         return None
-    rows: list[Row] = list(zip(range(before + 1, before + len(lines) + 1), repeat([])))
+    rows = _Numbered(range(before + 1, before + len(lines) + 1))
     cells = delimiter.join(lines).split(delimiter)
     if " " in piece or "\t" in piece or not piece.isascii():
         cells = list(map(str.strip, cells))

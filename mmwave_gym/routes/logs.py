@@ -19,7 +19,7 @@ from mmwave_gym.inputs.headings import (
 )
 from mmwave_gym.inputs.points import look_like_degrees, points_of
 from mmwave_gym.inputs.tables import Table, find_header, tidy_name
-from mmwave_gym.routes.chunks import MISSING, csv_parts, in_parts, with_positions
+from mmwave_gym.routes.chunks import MISSING, csv_parts, floats, in_parts, with_positions
 from mmwave_gym.routes.samples import Log, check_size
 from mmwave_gym.routes.times import Clock
 from mmwave_gym.typing import Floats
@@ -112,9 +112,10 @@ def _read(header: Table, tables: Iterator[Table]) -> Log:
         positions.append(found)
         clock.take(table)
         names = [""] * len(found) if id_place is None else table.column(id_place)
-        if id_place is not None and not MISSING.isdisjoint(names):
+        distinct = set(names)
+        if id_place is not None and distinct & MISSING:
             raise table.unreadable([name in MISSING for name in names].index(True), "id", "", "")
-        own = {name: numbers.setdefault(tidy_name(name), len(numbers)) for name in set(names)}
+        own = {name: numbers.setdefault(tidy_name(name), len(numbers)) for name in distinct}
         who.append(np.fromiter(map(own.__getitem__, names), np.int32, len(names)))
     for notice in dict.fromkeys(points.notices + header.notices):
         warnings.warn(notice, stacklevel=2)
@@ -129,7 +130,7 @@ def _plain_positions(table: Table, source: Source) -> Floats:
         if "," in columns[0][0] + columns[1][0]:
             columns = [[cell.replace(".", "?").replace(",", ".") for cell in c] for c in columns]
         try:
-            positions = np.array(columns, float).T * (source.unit_m or 1)
+            positions = np.column_stack(list(map(floats, columns))) * (source.unit_m or 1)
             if (abs(positions) <= ([180, 90] if source.epsg else 1e9)).all():
                 return positions
         except ValueError:

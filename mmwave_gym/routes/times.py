@@ -9,6 +9,7 @@ import numpy as np
 from mmwave_gym.inputs.cells import number
 from mmwave_gym.inputs.headings import TIME_HEADING, plain
 from mmwave_gym.inputs.tables import Table
+from mmwave_gym.routes.chunks import floats
 from mmwave_gym.typing import Floats
 
 _UNITS_S = {
@@ -121,7 +122,7 @@ class Clock:
 
 def _numbers(table: Table, cells: list[str]) -> Floats:
     try:
-        values = np.array(cells, float)
+        values = floats(cells)
         if np.isfinite(values).all():
             return values
     except ValueError:
