@@ -73,6 +73,7 @@ def train(
     keep_sectors: options.KeepSectors = False,
     channel_map: options.ChannelMap = None,
     load: options.Load = None,
+    trajectories: options.Trajectories = None,
 ) -> None:
     """Train an agent by PPO, by imitation, by the reward's gradient, by rollouts or to forecast."""
     from mmwave_agents.training.defaults import recipe_defaults
@@ -92,7 +93,9 @@ def train(
             "--drops and --epochs are for imitation, --steps and --baseline for PPO: "
             "choose the --method that uses them"
         )
-    fields = options.fields_of(preset, settings, config, sites, users, keep_sectors, channel_map)
+    fields = options.fields_of(
+        preset, settings, config, sites, users, keep_sectors, channel_map, trajectories
+    )
     chosen = {
         "config": make_config(None, fields, TASKS.find(env).defaults),
         "information": information,
