@@ -1,6 +1,7 @@
 """Users that take the shortest routes through the streets of a channel map."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -45,9 +46,15 @@ class Driving(Mover):
     def advance(self, slot: Slot) -> None:
         batch, drops = slot.batch, slot.batch.arrays
         self._users = self._users or Followers._make(slot.state[k] for k in Followers._fields)
-        where = slot.rows, batch.keys, slot.state["slot"], drops.positions_m, drops.present
-        fixed = batch.radio.area, self._streets, self._step_m, self._leaving
-        drive_streets(*fixed, self._users, *where)
+        where: tuple[Any, ...] = (
+            slot.rows,
+            batch.keys,
+            slot.state["slot"],
+            drops.positions_m,
+            drops.present,
+        )
+        area, streets = batch.radio.area, self._streets
+        drive_streets(area, streets, self._step_m, self._leaving, self._users, *where)
 
     def _first_corner(self, user: int, at_m: Floats) -> int:
         corners_m, allowed = self._streets.corners_m, allowed_points(self._city, self._points)

@@ -44,7 +44,7 @@ def _moments(step_s: float) -> Iterator[Floats]:
 
 def _stepper(env_id: str, **fields: Any) -> Callable[[], object]:
     """A whole episode, so that its reset counts too."""
-    fixed = {"num_users": _USERS, "slot_s": 0.1, "episode_slots": 50}
+    fixed: dict[str, Any] = {"num_users": _USERS, "slot_s": 0.1, "episode_slots": 50}
     envs = gym.make_vec(env_id, _BATCH, num_threads=1, autoreset_mode="SameStep", **fixed, **fields)
     envs.reset(seed=0)
     envs.action_space.seed(0)

@@ -6,6 +6,7 @@ import numpy as np
 
 from mmwave_gym.channels.recognition import TELLING_KEYS, recognised_points
 from mmwave_gym.config import Config
+from mmwave_gym.features import shows
 from mmwave_gym.layout import shortest_vectors_m
 from mmwave_gym.physics import Physics
 from mmwave_gym.spaces import Observation
@@ -40,6 +41,11 @@ def user_positions_m(config: Config, observation: Observation) -> Floats:
     """
     if config.channel_map is None:
         return _crossings_m(config, observation)
+    if shows(observation, "blockage"):
+        raise ValueError(
+            "late and noisy reports do not tell which point of a channel_map a user is at, so "
+            "hidden impairments cannot be weighed: set impairments_observed=True"
+        )
     points = recognised_points(config, *(observation[key] for key in TELLING_KEYS))
     if (points[observation["present"] > 0] < 0).any():
         raise ValueError("no point of this channel map gives the observation: was it changed?")
