@@ -13,7 +13,7 @@ from mmwave_gym import Config
 from mmwave_gym.registry import ENV_IDS, STATIC
 
 EXAMPLES = ROOT / "examples/libraries"
-SMALL = {"preset": "small", "episode_slots": 3}
+SMALL = {"preset": "small", "episode_slots": 10}  # two steps of MmWaveUACells-v0
 
 
 @pytest.mark.parametrize("library", ["torchrl", "tianshou"])
