@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 
@@ -60,3 +61,9 @@ def cli(capsys):
         return SimpleNamespace(code=stopped.value.code, out=out, err=err)
 
     return run
+
+
+def pytest_collection_finish():
+    """The collector would go through all of torch and numba again and again."""
+    gc.freeze()
+    gc.set_threshold(50_000, 20, 100)

@@ -132,6 +132,7 @@ def test_the_loss_replays_what_the_agent_forecast():
     assert loss.item() == pytest.approx((total / stretch.weight.sum()).item(), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_training_learns_and_resumes_to_the_same_agent(cli, monkeypatch):
     command = ["train", "--env", BLOCKAGE, "--preset", "small", "--set", "episode_slots=30"]
     command += ["--set", "num_users=40", "--steps", 1440, "--width", 16, "--validation-drops", 30]

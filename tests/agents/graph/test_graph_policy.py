@@ -44,6 +44,7 @@ def test_masked_actions_request_only_eligible_links(mode):
     assert not requested[obs["action_mask"] == 0].any()
 
 
+@pytest.mark.slow
 def test_masks_work_in_spawned_workers():
     envs = make_vec_env(
         f"mmwave_gym:{SEQUENTIAL}",

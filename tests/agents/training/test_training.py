@@ -34,8 +34,12 @@ def test_imitation_learns_and_leaves_its_records(tmp_path):
     ("env_id", "flags"),
     [
         (STATIC, ["--method", "imitation+ppo", "--steps", 600, "--drops", 20, "--epochs", 2]),
-        (MOBILITY, ["--method", "imitation+ppo", "--steps", 400, "--drops", 20, "--epochs", 2]),
-        (SEQUENTIAL, ["--steps", 12_000]),
+        pytest.param(
+            MOBILITY,
+            ["--method", "imitation+ppo", "--steps", 400, "--drops", 20, "--epochs", 2],
+            marks=pytest.mark.slow,
+        ),
+        pytest.param(SEQUENTIAL, ["--steps", 12_000], marks=pytest.mark.slow),
     ],
 )
 def test_a_killed_run_resumes_to_the_same_agent(cli, tmp_path, env_id, flags):

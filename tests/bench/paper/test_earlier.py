@@ -25,6 +25,7 @@ def released():
     return contents(shutil.copytree(RELEASE / "figures-finished", FOLDER))
 
 
+@pytest.mark.slow
 def test_the_released_command_keeps_the_old_figures_apart(cli, released, monkeypatch):
     monkeypatch.setattr(Effort, "map_drops", 4)
     (FOLDER / "notes.txt").write_text("mine")

@@ -59,6 +59,7 @@ def test_reproduce_writes_every_figure(cli, tmp_path, monkeypatch):
     assert (folder / "comparison.md").read_bytes() == before
 
 
+@pytest.mark.slow
 def test_one_figure_of_table1_on_two_jobs(cli, tmp_path, monkeypatch):
     monkeypatch.setattr(experiments, "QUICK", Effort(100, 30, 8, 3))
     command = ["reproduce", "--quick", "--preset", "table1", "--figure", 6]

@@ -47,7 +47,7 @@ def test_sumos_files_give_each_vehicle_and_person_its_route(read):
     assert (routes.spans_us / 1e6).tolist() == [[0, 11], [0, 11], [2, 11], [4, 11]]
     assert visits.samples[visits.ends[1] + 1, :3].tolist() == [1e6, 19.87, -0.94]
     assert as_trajectories(SUMO / "metres.csv") == routes
-    assert read(gzip.compress((SUMO / "metres.xml").read_bytes())) == routes
+    assert read(gzip.compress((SUMO / "metres.xml").read_bytes(), mtime=0)) == routes
 
 
 def test_sumos_degrees_are_where_its_metres_are():
@@ -127,7 +127,7 @@ def test_a_teleported_vehicle_is_a_new_user_and_a_passenger_rides_along(read):
     [
         ('<!DOCTYPE a [<!ENTITY e "1">]>' + fcd(car("&e;"), car(2)), "entities"),
         (fcd(car(1), car(2))[:-5], "ends too early"),
-        (gzip.compress(table().encode())[:-9], "cut short"),
+        (gzip.compress(table().encode(), mtime=0)[:-9], "cut short"),
         ("<routes/>", "not <fcd-export>"),
         (fcd('<vehicle id="a"/>'), "line 1: this vehicle has no attribute 'x'"),
         (fcd(car("nan")), "not a position"),
@@ -155,7 +155,7 @@ def test_a_bad_file_is_refused_with_the_cause(text, cause, read):
 def test_the_limits_hold_for_what_a_file_unpacks_to(read, monkeypatch):
     monkeypatch.setattr(files, "MAX_MB", 1)
     with pytest.raises(ValueError, match="limit of 1 MB"):
-        read(gzip.compress(b"<fcd-export>" + b" " * 2_000_000))
+        read(gzip.compress(b"<fcd-export>" + b" " * 2_000_000, mtime=0))
     monkeypatch.setattr(samples, "MAX_SAMPLES", 4)
     with pytest.raises(ValueError, match="positions, which is the limit"):
         read(table(rows=ROWS[::-1]))
