@@ -1,18 +1,18 @@
 """Stock DQN picks one link for each user, while people block links and reports come late."""
 
 from stable_baselines3 import DQN
+from stable_baselines3.common.vec_env import VecFrameStack
 
 from mmwave_agents import UserVecEnv
 from mmwave_bench import benchmark
 
-users = UserVecEnv(2, env_id="MmWaveUABlockage-v0", action_mode="single")
-settings = {
-    "gamma": 0.5,
-    "learning_rate": 5e-4,
-    "batch_size": 512,
-    "target_update_interval": 20_000,
-}
-model = DQN("MlpPolicy", users, train_freq=1, seed=0, **settings).learn(2_000_000)
+task = {"env_id": "MmWaveUABlockage-v0"}
+users = UserVecEnv(4, **task, action_mode="single", num_links=3, reward="own")
+settings = {"gamma": 0.5, "batch_size": 1024, "train_freq": 1, "max_grad_norm": 100}
+settings |= {"exploration_initial_eps": 0.3, "exploration_final_eps": 0.02}
+settings |= {"exploration_fraction": 0.5, "learning_rate": lambda left: 2e-3 * left}
+# A single report is noisy, so the model sees the last four.
+model = DQN("MlpPolicy", VecFrameStack(users, 4), seed=0, **settings).learn(4_500_000)
 policies = {"dqn": users.as_policy(model), "a3": "a3", "beam-align": "beam-align"}
-table = benchmark(policies, env_id="MmWaveUABlockage-v0", drops=20, bounds=False)
+table = benchmark(policies, **task, drops=20, bounds=False)
 print(table[["policy", "information", "reward", "difference_from_beam_align_low"]])

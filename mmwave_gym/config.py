@@ -56,7 +56,7 @@ Hysteresis = Annotated[float, Field(ge=0, le=100)]
 class Config(TierFields):
     """An immutable description of a network. Fields override the preset.
 
-    Bad values raise a `ValueError` that names the field. docs/configuration.md explains each one.
+    Bad values raise a `ValueError` that names the field. See docs/reference/configuration.md.
 
     Example:
         >>> config = Config(preset="table1", num_users=300)

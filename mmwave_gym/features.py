@@ -30,7 +30,7 @@ _SHOWN_BY = {"handover": "airtime", "blockage": "age_slots", "traffic": "backlog
 
 
 class Scope(NamedTuple):
-    """What a policy, an agent or a bound does about each feature. See docs/scope.md.
+    """What a policy, an agent or a bound does about each feature. See docs/reference/scope.md.
 
     Attributes:
         models: the features that it takes into account.
@@ -58,7 +58,7 @@ class Scope(NamedTuple):
         for feature, cause in FEATURES.items():
             if feature in features and self.verdict(feature) == "refuses":
                 named = feature if cause == feature else f"{feature} ({cause})"
-                raise ValueError(f"{who} does not model {named}: see docs/scope.md for what does")
+                raise ValueError(f"{who} does not model {named}: see docs/reference/scope.md")
 
 
 def network_features(config: Config) -> frozenset[str]:

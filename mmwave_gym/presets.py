@@ -1,4 +1,4 @@
-"""Named sets of configuration fields. docs/configuration.md says which suits what."""
+"""Named sets of configuration fields. docs/start/choosing.md says which suits what."""
 
 from collections.abc import Mapping
 from typing import Any

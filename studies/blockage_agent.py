@@ -1,4 +1,4 @@
-"""The tables and the figure of docs/pretrained-blockage.md, and the tuning of its prospects."""
+"""The tables and the figure of docs/results/agents.md, and the tuning of its prospects."""
 
 import argparse
 import tempfile

@@ -1,4 +1,4 @@
-"""From `published` to `handset`, one change at a time: the tables of docs/antennas.md."""
+"""From `published` to `handset`, one change at a time: the tables of docs/results/antennas.md."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""What the gap between `max-weight` and its bound is made of: the table in docs/traffic.md."""
+"""What the gap between `max-weight` and its bound is made of, for docs/results/traffic.md."""
 
 from mmwave_bench import benchmark
 from mmwave_gym.registry import TRAFFIC

@@ -1,4 +1,4 @@
-"""The figures of docs/user-env.md: stock learners on `UserVecEnv`, and the cost of its reward."""
+"""The figures of docs/results/learners.md: stock learners, and the cost of their reward."""
 
 import argparse
 import time

@@ -41,7 +41,11 @@ class Loudest(OneRoundPolicy):
 
 
 def players(env):
-    agents = {name: load_agent(name, env) for name in SHIPPED if name != "pretrained-blockage"}
+    agents = {
+        name: load_agent(name, env)
+        for name in SHIPPED
+        if name not in ("pretrained-blockage", "pretrained-cells")
+    }
     rules = {name: make_policy(name, env) for name in policy_names(env)}
     return rules | agents | {"best": Best(env), "loudest": Loudest(env)}
 

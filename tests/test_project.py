@@ -30,6 +30,7 @@ PAGES = sorted([*MANUAL, *ROOT.glob("docs/*.md")])
 TEN_LINES = ROOT / "examples/ten_lines.py"
 TRAINING = TEN_LINES.read_text("utf-8").partition("\n\n")[2]
 TRAINERS = ("graph_ppo", "own_torch_network", "sequential", "stock_ppo", "user_sac")
+TRAINERS += ("blockage_dqn", "blockage_ppo", "cells_dqn", "cells_ppo")
 EXAMPLES = [
     pytest.param(path, marks=[pytest.mark.slow] * (path.stem in TRAINERS))
     for path in sorted(set(ROOT.glob("examples/*.py")) - {TEN_LINES})
@@ -166,7 +167,6 @@ def test_the_source_names_pages_that_exist():
     assert {named for named in named_in_the_source() if not (ROOT / named[0]).exists()} == set()
 
 
-@pytest.mark.xfail(reason="the source still names old addresses", strict=True)
 def test_the_source_names_no_page_that_only_forwards():
     forwarding = {address(page) for page in ROOT.glob("docs/*.md")} - {"docs/index.md"}
     files = {file for path, file in named_in_the_source() if path in forwarding}

@@ -1,4 +1,4 @@
-"""Each policy, agent and bound against each feature, as docs/scope.md lists them."""
+"""Each policy, agent and bound against each feature, as docs/reference/scope.md lists them."""
 
 import re
 import runpy
@@ -8,7 +8,7 @@ import pytest
 from helpers import ROOT, example, make
 from made_up_maps import made_up_map
 from mmwave_agents import load_agent
-from mmwave_baselines import Bound, Policy, make_policy, register_bound, upper_bound
+from mmwave_baselines import Bound, Policy, make_policy, policy_names, register_bound, upper_bound
 from mmwave_baselines.bounds.registry import BOUNDS
 from mmwave_baselines.bounds.solvers import Options
 from mmwave_baselines.episodes import play_episode
@@ -16,7 +16,7 @@ from mmwave_bench import benchmark
 from mmwave_gym import MmWaveUABlockageEnv, Scope, register_task
 from mmwave_gym.envs.access import features_of, task_of
 from mmwave_gym.features import FEATURES
-from mmwave_gym.registry import BLOCKAGE, MOBILITY, STATIC, TRAFFIC
+from mmwave_gym.registry import BLOCKAGE, CELLS, MOBILITY, STATIC, TRAFFIC
 
 pytestmark = pytest.mark.usefixtures("forget_additions")
 
@@ -33,6 +33,7 @@ POSED = {
     "blockage": (BLOCKAGE, {}),
     "fading": (BLOCKAGE, {"rice_factor_db": 3}),
     "traffic": (TRAFFIC, {"pedestrian_density_m2": 0.2, "offered_mbps": 900}),
+    "cells": (CELLS, {"decision_slots": 1, "preset": "handset", "max_efficiency": None}),
     "own channel": (BLOCKAGE, {"channel_model": "free-space"}),
     "own movement": (BLOCKAGE, {"mobility_model": "roads"}),
     "own parts": ("Parts-v0", {}),
@@ -71,17 +72,21 @@ def test_each_stays_right_or_refuses_by_name(feature):
             upper_bound(own, **ASKED.get(name, {}))
         return BOUNDS.find(name).solve_episode(own, own.reward, Options()).bound
 
-    rewards, bounds = {}, {}
+    rewards, bounds, for_cells = {}, {}, {*policy_names(make(CELLS)), "pretrained-cells"}
     for kind, name, scope in statements:
+        if kind != "bound" and (name in for_cells) != (feature == "cells"):
+            continue  # tests/baselines/test_cells.py has their refusals
         if (name == "pretrained-blockage" and task_of(env).family != BLOCKAGE) or name == "timely":
             continue  # each is for one task, and has its own tests
         if scope.verdict(feature) == "refuses":
-            with pytest.raises(ValueError, match=f"does not model {re.escape(feature)}"):
+            first = "traffic" if feature == "cells" else feature  # cells always have queues
+            with pytest.raises(ValueError, match=f"does not model {re.escape(first)}"):
                 attempt(kind, name)
         elif "refuses" not in map(scope.verdict, features_of(env)):
             (bounds if kind == "bound" else rewards)[name] = attempt(kind, name)
-    assert bounds.pop("fairness") >= play_episode(fair, make_policy("greedy", fair), 0)["reward"]
-    assert len(rewards) > 12
+    rule = make_policy("always-on" if feature == "cells" else "greedy", fair)
+    assert bounds.pop("fairness") >= play_episode(fair, rule, 0)["reward"]
+    assert len(rewards) > (3 if feature == "cells" else 12)
     assert max(rewards.values()) <= min(bounds.values()) + 1e-6
 
 

@@ -25,7 +25,7 @@ from mmwave_agents.graph.registry import NETWORKS
 from mmwave_baselines import RelativeReward, make_policy, register_bound, upper_bound
 from mmwave_bench import benchmark
 from mmwave_gym import Channel, Config, Paths, register_channel, register_task
-from mmwave_gym.registry import BLOCKAGE, ENV_IDS, MOBILITY, STATIC
+from mmwave_gym.registry import BLOCKAGE, CELLS, ENV_IDS, MOBILITY, STATIC
 from plain_model import PlainDrop, vectors_m
 
 FREE = {"channel_model": "free-space", "preset": "small"}
@@ -39,6 +39,7 @@ pytestmark = pytest.mark.usefixtures("forget_additions")
 def test_a_channel_sets_the_true_and_the_observed_loss(env_id, observed):
     example("own_channel")
     exact = {"pedestrian_density_m2": 0, "measurement_error_db": 0, "num_users": 400}
+    exact |= {"preset": "handset"} if env_id == CELLS else {}  # the plain model has one carrier
     env = make(env_id, rain_mm_h=150, impairments_observed=observed, **FREE | exact)
     env.reset(seed=0)
     config, drop = env.config, env.drop

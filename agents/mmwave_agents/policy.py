@@ -17,7 +17,7 @@ DEFAULT_WIDTH, DEFAULT_LAYERS = 32, 2
 
 
 class GraphPolicy(BasePolicy):
-    """For `PPO(GraphPolicy, env)` on MmWaveUA-v0 or MmWaveUAMobility-v0. See docs/agents.md.
+    """For `PPO(GraphPolicy, env)`, with or without movement. See docs/how-to/training.md.
 
     `policy_kwargs` may name the `network`, and set its `width` and its number of `layers`.
 

@@ -73,7 +73,9 @@ class Architecture(BaseModel):
     def scope(self) -> Scope:
         """What an agent of this kind models."""
         if self.kind in FORECASTERS:
-            return Scope(("UMa", "rate cap", "handover", "blockage"), refuses=("tiers",))
+            return Scope(
+                ("UMa", "rate cap", "handover", "blockage"), refuses=("tiers", "movement on a map")
+            )
         if self.kind in FOR_CELLS:
             return Scope(("tiers", "traffic", "cells"))
         if self.kind in OVER_SLOTS:

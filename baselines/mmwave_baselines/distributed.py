@@ -16,7 +16,8 @@ from mmwave_gym.typing import Floats, State
 class Remembering(Policy):
     """Holds a memory for each user and each BS. Subclasses say what those are as they begin."""
 
-    _memories: tuple[Newcomers, Memory, Memory] | None = None
+    _kept_memories: tuple[Newcomers, Memory, Memory] | None = None
+    _looks_for_jumps = True
 
     def initial_user_memory(self) -> Mapping[str, ArrayLike]:
         """Numbers and arrays, by name, that one user begins with. By default it has no memory."""
@@ -25,38 +26,38 @@ class Remembering(Policy):
     def seed(self, seed: int) -> None:
         """Restart `rng` for a drop, and clear the memories."""
         super().seed(seed)
-        self._memories = None
+        self._kept_memories = None
 
     def _initial_memories(self) -> tuple[Mapping[str, ArrayLike], Mapping[str, ArrayLike]]:
         return self.initial_user_memory(), {}
 
-    def _held(self) -> tuple[Newcomers, Memory, Memory]:
-        if self._memories is None:
+    def _all_memories(self) -> tuple[Newcomers, Memory, Memory]:
+        if self._kept_memories is None:
             name, (of_user, of_bs) = type(self).__name__, self._initial_memories()
-            self._memories = (
-                Newcomers(self.config),
+            self._kept_memories = (
+                Newcomers(self.config, self._looks_for_jumps),
                 Memory(of_user, f"{name}.initial_user_memory"),
                 Memory(of_bs, f"{name}.initial_bs_memory"),
             )
-        return self._memories
+        return self._kept_memories
 
-    def _resume(self, arrays: State) -> None:
+    def _resume_memory(self, arrays: State) -> None:
         """Go on in mid-episode, with these as the users' memory."""
-        newcomers, users, _ = self._held()
+        newcomers, users, _ = self._all_memories()
         users.arrays = arrays
         newcomers.resume()
 
-    def _recall(self, observations: Observation) -> Memory:
-        """The users' memory for this slot. Call it once in each, and then `_note`."""
-        newcomers, users, sites = self._held()
+    def _recall_memory(self, observations: Observation) -> Memory:
+        """The users' memory for this slot. Call it once in each, and then `_note_asked`."""
+        newcomers, users, sites = self._all_memories()
         if users or sites:
             begun, new = newcomers.find(observations)
             users.recall(new)
             sites.recall(begun[..., None].repeat(observations["sinr_db"].shape[-1], axis=-1))
         return users
 
-    def _note(self, observations: Observation, weights: NDArray[Any]) -> Any:
-        newcomers, *memories = self._held()
+    def _note_asked(self, observations: Observation, weights: NDArray[Any]) -> Any:
+        newcomers, *memories = self._all_memories()
         if any(memories):
             newcomers.note(observations, weights)
         return weights
@@ -74,7 +75,7 @@ class _Requesting(Remembering):
 
     def _requests(self, observations: Observation) -> Floats:
         """(drops, users, BSs), with nothing from absent users."""
-        numbers, memory = np.zeros(observations["sinr_db"].shape), self._recall(observations)
+        numbers, memory = np.zeros(observations["sinr_db"].shape), self._recall_memory(observations)
         for user in zip(*np.nonzero(observations["present"]), strict=True):
             # Copies, since a view would lead back to the other rows.
             row = {key: values[user].copy() for key, values in observations.items()}
@@ -113,7 +114,7 @@ class LocalPolicy(_Requesting):
     information = "local"
 
     def weights(self, observations: Observation) -> Floats:
-        return self._note(observations, self._requests(observations))
+        return self._note_asked(observations, self._requests(observations))
 
 
 class _Arrays(NamedTuple):
@@ -173,7 +174,9 @@ class OneRoundPolicy(_Requesting):
         """
 
     def weights(self, observations: Observation) -> Floats:
-        return self._note(observations, self._grants(observations, self._requests(observations)))
+        return self._note_asked(
+            observations, self._grants(observations, self._requests(observations))
+        )
 
     def _initial_memories(self) -> tuple[Mapping[str, ArrayLike], Mapping[str, ArrayLike]]:
         return self.initial_user_memory(), self.initial_bs_memory()
@@ -181,7 +184,7 @@ class OneRoundPolicy(_Requesting):
     def _grants(self, observations: Observation, sent: Floats, backwards: bool = False) -> Floats:
         """(drops, users, BSs) answers. The order in which the BSs give them must not matter."""
         messages = sent * (observations["action_mask"] > 0)
-        weights, memory = np.zeros(messages.shape), self._held()[2]
+        weights, memory = np.zeros(messages.shape), self._all_memories()[2]
         for drop, bs in np.argwhere((messages > 0).any(axis=1))[:: -1 if backwards else 1]:
             users = np.flatnonzero(messages[drop, :, bs] > 0)
             requests = Requests(

@@ -86,9 +86,11 @@ class Newcomers:
     With reports, their ages say so. Without, a user who holds a link is the same as before, and
     one who holds none is new if it has jumped. A newcomer is missed only if it takes over a row
     in the very slot in which that is left, and within a few slots' walk of the one who left.
+    Without `jumps`, every such newcomer is missed, and any slot with no link begins an episode.
     """
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, jumps: bool = True) -> None:
+        self._jumps = jumps
         self._width_deg: Any = config.bs_beamwidth_deg
         if config.tiers:
             self._width_deg = Physics.of(config).bs_beamwidth_deg
@@ -116,6 +118,8 @@ class Newcomers:
         begun: Any
         stayed, alone = present & last[0], ~observations["links"].any(axis=-1)
         begun, jumped = alone.all(axis=-1), np.zeros_like(present)
+        if not self._jumps:
+            return begun, begun[..., None] | ~stayed
         if self._come_and_go or begun.any():
             turn_deg = np.abs((bearing_deg - last[1] + 180) % 360 - 180)
             jumped = alone & stayed & (np.median(turn_deg, axis=-1) > self._turn_deg + 1e-3)

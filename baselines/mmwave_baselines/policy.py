@@ -30,8 +30,8 @@ _SEE_ALL = (
     "_weights_for_waiting",
     "settings",
     "_action",
-    "_recall",
-    "_note",
+    "_recall_memory",
+    "_note_asked",
     "_over_slots",
 )
 
@@ -44,7 +44,7 @@ def start_episode(policy: Any, seed: int) -> None:
 
 def information_of(policy: Any) -> Information:
     """Worked out anew, since a label or a method can be set after the class was made."""
-    if not isinstance(policy, Predictor) or vars(policy).keys() & _SEE_ALL:
+    if not isinstance(policy, Predictor) or vars(policy).keys() & _seeing_all(type(policy))[1]:
         return "central"
     return _information_of_type(type(policy))
 
@@ -53,10 +53,16 @@ def is_ours(definition: type) -> bool:
     return definition.__module__.startswith(("mmwave_baselines.", "mmwave_agents."))
 
 
+def _seeing_all(cls: type["Predictor"]) -> tuple[type["Predictor"], list[str]]:
+    """Our nearest base class, and those of its methods that see the whole observation."""
+    base = next(c for c in cls.__mro__ if is_ours(c) and issubclass(c, Predictor))
+    return base, [name for name in _SEE_ALL if hasattr(base, name)]
+
+
 def _information_of_type(cls: type["Predictor"]) -> Information:
     """Our base's class holds only while all that sees the whole observation is ours too."""
-    seeing = [next((c for c in cls.__mro__ if name in vars(c)), Predictor) for name in _SEE_ALL]
-    base = next(c for c in cls.__mro__ if is_ours(c) and issubclass(c, Predictor))
+    base, names = _seeing_all(cls)
+    seeing = [next(c for c in cls.__mro__ if name in vars(c)) for name in names]
     return base.information if all(map(is_ours, seeing)) else "central"
 
 

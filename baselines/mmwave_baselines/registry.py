@@ -116,6 +116,11 @@ def baseline_of(task: Task) -> str:
     return "always-on" if task.decision == "cells" else "beam-align"
 
 
+def baseline_key(task: Task) -> str:
+    """That rule's name, as part of a column's."""
+    return baseline_of(task).replace("-", "_")
+
+
 def usual_policies(task: Task, configs: Iterable[Config], pictured: bool = False) -> list[str]:
     """The task's own choice; or else ours, less any that would refuse one of the networks."""
     if (own := task.pictured if pictured else task.policies) is not None:
@@ -148,7 +153,7 @@ def aimed_at(name: str, reward: str) -> dict[str, str]:
 
 
 def make_policy(name: str, env: Any, /, **parameters: Any) -> Predictor:
-    """The reference policy `name`, with its parameters as keywords. See docs/baselines.md.
+    """The reference policy `name`, with its parameters as keywords. See docs/reference/policies.md.
 
     `env` is any of our environments, wrapped or vectorised, or a `Config`.
 

@@ -130,12 +130,12 @@ class UserRows(Remembering):
         stacked = (-1, shape[-2] if len(shape) > 1 else 1)
         axes = len(shape) - 1
         seen = {k: v.reshape(*stacked, *v.shape[axes:]) for k, v in observations.items()}
-        memory, places = self._recall(seen), None
+        memory, places = self._recall_memory(seen), None
         if layout.slotted:
             places = memory.arrays[_PLACES].reshape(-1, layout.num_links)
         view, own = UserView(seen, layout, places), memory.part(self._act.initial_memory)
         actions = self._act(view.features.reshape(*seen["present"].shape, -1), own)
-        return self._note(seen, view.weights(actions)).reshape(shape)
+        return self._note_asked(seen, view.weights(actions)).reshape(shape)
 
     def __call__(self, observation: Observation) -> Floats32:
         """The action for an observation of the central environment, or for a batch of them.
@@ -175,7 +175,11 @@ class UserRows(Remembering):
             raise ValueError(f"it was trained with {key!r}, which this task does not show")
         moved = copy.copy(self)
         tiers = tuple(Physics.of(config).tier.tolist()) if layout.tiers else ()
-        moved.config, moved._layout, moved._memories = config, layout._replace(tiers=tiers), None
+        moved.config, moved._layout, moved._kept_memories = (
+            config,
+            layout._replace(tiers=tiers),
+            None,
+        )
         return moved
 
 

@@ -111,7 +111,7 @@ def benchmark(
     A policy that fails on a drop gets a warning with the seed, a count in the `failed` column,
     and no means in that scenario. One that a suite's scenario leaves out gets a warning with the
     reason, and no row there. A suite checks each of your policies' classes by its behaviour.
-    docs/benchmark.md explains the columns.
+    docs/reference/command.md explains the columns.
 
     Args:
         policies: a list, or a mapping from labels. Each is text as for `--policy`, a function of

@@ -50,7 +50,7 @@ def summarize(results: pd.DataFrame) -> pd.DataFrame:
     """Means with paired 95% intervals, from the per-drop results of `benchmark` or `load_results`.
 
     Returns:
-        A row for each scenario and policy; docs/benchmark.md explains the columns. A policy that
+        A row for each scenario and policy (see docs/reference/command.md). A policy that
         failed on any drop of a scenario has NaN there: its other drops may be the easy ones.
     """
     rows = []

@@ -4,7 +4,7 @@ from mmwave_gym.envs.mobility import MmWaveUAMobilityEnv
 
 
 class MmWaveUABlockageEnv(MmWaveUAMobilityEnv):
-    """MmWaveUAMobility-v0 with passing blockers, seen through reports. See docs/blockage.md.
+    """Mobility with passing blockers, seen through reports. See docs/environments/blockage.md.
 
     It takes MmWaveUA-v0's arguments. By default an episode has 100 slots of 0.1 s.
 

@@ -10,7 +10,7 @@ from mmwave_gym.spaces import Observation
 
 
 class MmWaveUAMobilityEnv(MmWaveUAEnv):
-    """`episode_slots` steps, with MmWaveUA-v0's arguments. See docs/mobility.md.
+    """`episode_slots` steps, with MmWaveUA-v0's arguments. See docs/environments/mobility.md.
 
     The reset option "user_positions" gives the starting points, and "path_loss_db" is refused.
 

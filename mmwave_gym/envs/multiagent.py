@@ -208,7 +208,9 @@ def parallel_env(
     scaled: bool = False,
     **arguments: Any,
 ) -> Any:
-    """A PettingZoo environment with an agent for each user, or each BS. See docs/multiagent.md.
+    """A PettingZoo environment with an agent for each user, or each BS.
+
+    See docs/environments/multiagent.md.
 
     Args:
         env_id: the environment to build on; by default, MmWaveUA-v0. On MmWaveUACells-v0, the BSs

@@ -46,7 +46,7 @@ def bs_features(observation: Floats32) -> dict[str, Floats32]:
 
 
 class MmWaveUASequentialEnv(RadioEnv[Floats32, int | np.integer]):
-    """One drop per episode, decided link by link. See docs/sequential.md.
+    """One drop per episode, decided link by link. See docs/environments/sequential.md.
 
     Takes MmWaveUA-v0's arguments, except `action_mode`.
 

@@ -13,7 +13,7 @@ from mmwave_gym.spaces import Observation
 
 
 class MmWaveUAEnv(RadioEnv[Observation, ArrayLike]):
-    """One drop and one step per episode. See docs/environment.md.
+    """One drop and one step per episode. See docs/environments/static.md.
 
     Args:
         config: a `Config` to start from; `fields` override it.

@@ -6,7 +6,7 @@ from mmwave_gym.envs.mobility import MmWaveUAMobilityEnv
 
 
 class MmWaveUATrafficEnv(MmWaveUAMobilityEnv):
-    """MmWaveUAMobility-v0 with a queue for each user. See docs/traffic.md.
+    """MmWaveUAMobility-v0 with a queue for each user. See docs/environments/traffic.md.
 
     It takes MmWaveUA-v0's arguments. By default the preset is "handset", the reward is "timely",
     and an episode has 200 slots of 0.1 s.

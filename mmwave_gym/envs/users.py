@@ -38,7 +38,7 @@ def user_env(
     network_reward: Reward | None = None,
     **arguments: Any,
 ) -> "UserVectorEnv":
-    """A Gymnasium vector environment in which each user is one row. See docs/user-env.md.
+    """A Gymnasium vector environment in which each user is one row. See docs/environments/users.md.
 
     On MmWaveUA-v0, a row observes (4 × num_links + 1,) scaled numbers. A task with slots adds its
     own keys, and each link then keeps its place in the row from slot to slot.
@@ -56,7 +56,7 @@ def user_env(
         arguments: `config`, any fields of `Config`, `autoreset_mode` and `num_threads`.
 
     Raises:
-        ValueError: for a bad argument, or a batch beyond the limits of docs/limits.md.
+        ValueError: for a bad argument, or a batch beyond the limits of docs/reference/limits.md.
 
     Example:
         >>> users = user_env(2, preset="small")

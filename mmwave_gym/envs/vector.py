@@ -45,7 +45,7 @@ class MmWaveUAVectorEnv(FixedNetwork, VectorEnv):
         arguments: those of MmWaveUA-v0.
 
     Raises:
-        ValueError: for a bad argument, or a batch beyond the limits of docs/limits.md.
+        ValueError: for a bad argument, or a batch beyond the limits of docs/reference/limits.md.
 
     Example:
         >>> envs = gym.make_vec("MmWaveUA-v0", 8, preset="small", autoreset_mode="SameStep")

@@ -40,7 +40,7 @@ _lately_read: deque["ChannelMap"] = deque(maxlen=4)
 
 
 class ChannelMap:
-    """The strongest path from each BS to each of many points. See docs/cities.md.
+    """The strongest path from each BS to each of many points. See docs/how-to/cities.md.
 
     A map is immutable, and equal to any other with the same content. Each argument is also an
     attribute. Positions are in metres, in any frame, and environments keep that frame. Azimuths

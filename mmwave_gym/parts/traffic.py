@@ -1,4 +1,4 @@
-"""Each user has a queue, whose data loses its worth as it waits. See docs/traffic.md."""
+"""Each user has a queue, whose data loses worth as it waits. See docs/environments/traffic.md."""
 
 import math
 
@@ -125,6 +125,7 @@ class Traffic(BoundPart):
         serve_queues(self._queues, slot.rows, *links, beams, self._timing, self._flows)
         if self._crowding is not None:
             self._flows[slot.where, _TIMELY] /= self._crowding[slot.where]
+            self._queues.user_timely[slot.where] /= self._crowding[slot.where, None]
 
     def _most_in_a_slot_mbit(self) -> float:
         sources = self._sources

@@ -1,6 +1,7 @@
 """A folder that belongs to one run, which may be killed and resumed."""
 
 import json
+import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from importlib import metadata
@@ -26,7 +27,8 @@ def package_versions() -> dict[str, str]:
             versions[package] = metadata.version(package)
         except metadata.PackageNotFoundError:
             continue
-    return versions
+    # An editable install keeps the number that it had when it was installed.
+    return versions | {"mmwave-gym": sys.modules["mmwave_gym"].__version__}
 
 
 def read_manifest(folder: Path, kind: str, remedy: str = "choose another folder") -> dict[str, Any]:

@@ -9,6 +9,7 @@ import interference
 import maps
 import prices
 import routes
+import rows
 
 GROUPS = {
     group.__name__: group
@@ -30,6 +31,7 @@ GROUPS = {
         episodes.fairness,
         routes.routes_step,
         routes.routes_reading,
+        rows.rows,
     )
 }
 

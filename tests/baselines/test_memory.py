@@ -163,3 +163,18 @@ def test_a_pettingzoo_agent_earns_the_same_in_the_benchmark(scaled, mode):
         policy, env_id=BLOCKAGE, seed=7, drops=1, bounds=False, progress=False, **fields
     )
     assert (row["reward"][0], row["information"][0]) == (pytest.approx(total), "local")
+
+
+def test_names_that_policies_of_earlier_releases_may_use_stay_free():
+    class Mine(LocalPolicy):
+        def __init__(self, env):
+            super().__init__(env)
+            self.settings = self.memory = self._memory = self._held = self._action = {}
+
+        def request(self, row):
+            return row["action_mask"]
+
+    env = make(MOBILITY, preset="small")
+    observation = env.reset(seed=0)[0]
+    assert information_of(Mine(env)) == "local"
+    np.testing.assert_array_equal(Mine(env)(observation), observation["action_mask"])

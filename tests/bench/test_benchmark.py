@@ -19,7 +19,7 @@ from mmwave_bench.bootstrap import Bootstrap
 from mmwave_bench.suites import SUITES
 from mmwave_gym import Config, ScaledObservation
 from mmwave_gym.model.rewards import OF_RATES
-from mmwave_gym.registry import ENV_IDS
+from mmwave_gym.registry import CELLS, ENV_IDS
 from mmwave_gym.seeds import TEST_SEED
 
 SMALL = ("benchmark", "--preset", "small", "--drops", 4)
@@ -60,9 +60,11 @@ def mine(tmp_path):
 
 @pytest.mark.parametrize("env_id", ENV_IDS)
 def test_the_default_table(cli, env_id):
-    result = cli(*SMALL, "--env", env_id, "--set", "episode_slots=3")
+    result = cli(*SMALL, "--env", env_id, "--set", "episode_slots=5")
     assert result.code == 0
-    assert all(word in result.out for word in ("beam-align", "sinr-dynamic", "optimum", "decision"))
+    rules = ("always-on", "sleep-threshold") if env_id == CELLS else ("beam-align", "sinr-dynamic")
+    assert all(word in result.out for word in (*rules, "best bound", "decision"))
+    assert max(map(len, result.out.splitlines())) <= 100
     assert "4/4" in result.err
     assert "all solves finished" in result.err
 

@@ -96,7 +96,8 @@ from mmwave_gym.registry import ENV_IDS
 warnings.simplefilter("error", RuntimeWarning)
 found = []
 for env_id in ENV_IDS:
-    env = gym.make(env_id, preset="small", episode_slots=2, blocker_fraction=0.1, frequency_reuse=1)
+    short = {"episode_slots": 2, "decision_slots": 1}
+    env = gym.make(env_id, preset="small", blocker_fraction=0.1, frequency_reuse=1, **short)
     for name in sorted(set(policy_names(env)) - {"mohho", "search"}):
         found.append(play_episode(env, make_policy(name, env), 0)["reward"])
 crowded = gym.make(ENV_IDS[2], grid=(1, 1), num_users=200, episode_slots=1)

@@ -1,1 +1,1 @@
-"""An agent with memory for MmWaveUABlockage-v0. See docs/pretrained-blockage.md."""
+"""An agent with memory for MmWaveUABlockage-v0. See docs/reference/agents.md."""

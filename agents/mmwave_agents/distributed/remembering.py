@@ -65,7 +65,9 @@ class MemoryNetwork(nn.Module):
         self.from_user = nn.Linear(width, width, bias=False)
         self.update = nn.Linear(2 * width, 2 * width)  # a minimal gated unit
         self.head = stack(2 * width, *[width] * layers, 2)
-        self.critic = stack(2 * width, width, 1)
+        self.critic = stack(
+            2 * width, width, 2
+        )  # for training: a value, and the odds of being usable
 
     def agent(self, env: Any) -> "MemoryAgent":
         return MemoryAgent(env, self)
@@ -99,7 +101,7 @@ class MemoryAgent(Remembering):
         return initial_means(self.config) | {"state": state}
 
     def weights(self, observations: Observation) -> Floats32:
-        config, memory = self.config, self._recall(observations).arrays
+        config, memory = self.config, self._recall_memory(observations).arrays
         links = own_links(config, observations, memory)
         states = memory["state"].reshape(-1, self.network.width)
         with torch.inference_mode():
@@ -109,4 +111,4 @@ class MemoryAgent(Remembering):
         weights.put(links.flat, ((decision.logits > 0) * decision.weights).numpy())
         states[links.flat] = decision.state.numpy()
         note_requests(memory, weights)
-        return self._note(observations, weights)
+        return self._note_asked(observations, weights)

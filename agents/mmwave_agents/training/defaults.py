@@ -11,7 +11,7 @@ _RECIPES: dict[str, Mapping[str, Any]] = {
     SEQUENTIAL: {"steps": 1_500_000, "width": 64},
     MOBILITY: {"steps": 60_000},
     BLOCKAGE: {"method": "forecast", "steps": 60_000},
-    CELLS: {"method": "rollouts", "steps": 20_000, "width": 64, "validation_drops": 2000},
+    CELLS: {"method": "rollouts", "steps": 24_000, "width": 64, "validation_drops": 600},
 }
 # An association is hundreds of choices, so its probability ratio leaves the clip range after very
 # few updates. PPO therefore takes one pass over small, fresh rollouts.

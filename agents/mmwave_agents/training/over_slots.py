@@ -30,7 +30,9 @@ from mmwave_gym.spaces import Observation
 _MAX_ROUNDS = 20
 _USERS_AT_ONCE, _STRETCH_SLOTS, _MOST_SLOTS = 500, 5, 50
 _PEAK_LEARNING_RATE, _WARM_UP = 4e-3, 0.01
-_DISCOUNT, _TRACE, _FIRST_DOUBT, _SURE_LOGIT = 0.8, 0.5, 0.01, 8.0
+_DISCOUNT, _TRACE, _SOFTENING = 0.8, 0.5, 2e-4
+_TOLL = 0.3  # in Gbps, for a new link that would cost its whole slot
+_FORESIGHT = 0.03  # the weight of guessing which links are truly usable, which shapes the state
 
 
 class Step(NamedTuple):
@@ -50,12 +52,19 @@ class OverSlots:
 
     def __init__(self, recipe: Recipe, network: MemoryNetwork) -> None:
         self.recipe, self.network = recipe, network
-        self.optimizer = torch.optim.Adam(network.parameters(), betas=(0.9, 0.99))
+        self.optimizer = torch.optim.Adam(network.parameters(), betas=(0.9, 0.995))
         self._updates = math.ceil(recipe.steps / _STRETCH_SLOTS / 2)
         self.rounds = min(_MAX_ROUNDS, self._updates)
 
     def run_round(self, index: int) -> int:
         """Train, and return the number of batches' slots played."""
+        torch.set_flush_denormal(True)  # tiny weights would otherwise slow every product down
+        try:
+            return self._run_round(index)
+        finally:
+            torch.set_flush_denormal(False)
+
+    def _run_round(self, index: int) -> int:
         players: list[_Player | None] = [None, None]
         updates = np.array_split(range(self._updates), self.rounds)[index].tolist()
         for update in updates:
@@ -68,7 +77,6 @@ class OverSlots:
                 if player is None or not player.slots_left:
                     player = players[number] = self._new_player(2 * update + number)
                 player.loss(1 - done).backward()
-            torch.nn.utils.clip_grad_norm_(self.network.parameters(), 0.2)
             self.optimizer.step()
         return len(updates) * _STRETCH_SLOTS * 2
 
@@ -76,7 +84,7 @@ class OverSlots:
         recipe, seed = self.recipe, self.recipe.stream_seed("episodes", number)
         task, config = recipe.task, recipe.configs[seed % len(recipe.configs)]
         if recipe.varied:
-            env_id, config = varied_slots(number % 2, seed)
+            env_id, config = varied_slots(number % 2 or seed % 2, seed)  # reports take longer
             task = TASKS.find(env_id)
         envs = task.make_batch(
             math.ceil(_USERS_AT_ONCE / config.num_users), config=config, num_threads=1
@@ -126,11 +134,14 @@ class _Player:
         weights = np.zeros(seen["sinr_db"].shape, np.float32)
         weights.put(links.flat, (requested * decision.weights).detach().numpy())
         note_requests(memory, weights)
+        truth = from_numpy(episodes.batch.arrays.usable.take(links.flat)).float()
+        guess = network.critic(decision.summary)
+        misread = _FORESIGHT * surprise(guess[:, 1], truth, reduction="sum")
         worth, rewards = self._lasting_differences(seen, weights)
         self._seen = envs.step(weights)[0]
 
-        doubt = _FIRST_DOUBT * left**2 * surprise(logits, chances, reduction="sum")
-        hardened = 1e-3 * (logits.abs() - _SURE_LOGIT).relu().sum()  # such a choice has no gradient
+        # A choice that has hardened is no longer tried the other way, so it could stay wrong.
+        hardened = _SOFTENING * (left + 0.1) * logits.square().sum()
         beam = (
             links.flat // math.prod(config.shape) * sites + links.flat % sites
         ) * config.num_bs_beams
@@ -143,10 +154,10 @@ class _Player:
         )
         return Step(
             sum_by(-surprise(logits, requested, reduction="none"), user, self._users),
-            sum_by(network.critic(decision.summary)[:, 0], user, self._users),
+            sum_by(guess[:, 0], user, self._users),
             rewards,
             from_numpy((episodes.state["present"] > episodes.state["arrived"]).ravel()).float(),
-            earned + doubt - hardened,
+            earned - hardened - misread,
         )
 
     def _lasting_differences(self, seen: Observation, weights: np.ndarray) -> tuple[Worth, Tensor]:
@@ -160,6 +171,8 @@ class _Player:
         admitted = episodes.batch.score_flat(controls).shares > 0
         airtime = np.where(admitted, controls.airtime, np.float32(1))  # type: ignore[arg-type]
         rewards = difference_rewards(episodes.batch, controls.weights, airtime, worth)
+        if shows(seen, "blockage"):  # a new link displaces one that is then no longer measured
+            rewards -= _TOLL * config.new_link_cost * (admitted > seen["links"]).sum(axis=-1)
         return worth, from_numpy(rewards.ravel().astype(np.float32))
 
 

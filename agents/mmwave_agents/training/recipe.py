@@ -31,7 +31,7 @@ from mmwave_gym.tasks import Task
 # Leaves room above a stream's first seed for all the drops that it takes.
 _LAST_FIRST_SEED = VALIDATION_SEED - 100_000_000
 _FORECAST_DEFAULTS = {"steps": 128_000, "width": 48}
-_OVER_SLOTS_DEFAULTS = {"steps": 100_000, "width": 32, "layers": 1}
+_OVER_SLOTS_DEFAULTS = {"steps": 15_000, "width": 48, "layers": 1}
 
 
 class Recipe(Settings):

@@ -13,7 +13,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor, from_numpy
 
-from mmwave_agents.cells.network import CellNetwork, inputs_of, saving_mbps
+from mmwave_agents.cells.network import CellNetwork, Reader
 from mmwave_agents.training.recipe import Recipe
 from mmwave_agents.training.variety import varied_cells
 from mmwave_gym.config import CONTROLS, Config
@@ -23,10 +23,11 @@ from mmwave_gym.parts.traffic import mean_offered_mbit
 from mmwave_gym.typing import Floats
 
 _MAX_ROUNDS = 20
-_ENVS, _TRIALS, _HORIZON_STEPS = 4, 36, 4
-_KEPT_STEPS, _BATCH_STEPS, _UPDATES_PER_STEP = 400, 24, 2
-_PEAK_LEARNING_RATE, _WARM_UP, _FIRST_DOUBT = 2e-3, 0.01, 0.02
-_LEFT_WORTH = 0.6  # of data that still waits when a rollout ends
+_ENVS, _TRIALS, _HORIZON_STEPS = 4, 36, 5
+_KEPT_STEPS, _BATCH_STEPS, _UPDATES_PER_STEP = 100, 12, 2
+_PEAK_LEARNING_RATE, _WARM_UP, _SOFTENING = 1.5e-3, 0.01, 3e-5
+_PLAY_NOISE = 0.2  # the copies explore, so the play itself can be nearly the final one
+_LEFT_WORTH = 0.7  # of data that still waits when a rollout ends
 
 
 class Trials(NamedTuple):
@@ -43,7 +44,8 @@ class Rollouts:
 
     def __init__(self, recipe: Recipe, network: CellNetwork) -> None:
         self.recipe, self.network, config = recipe, network, recipe.config
-        self.optimizer = torch.optim.Adam(network.parameters(), betas=(0.9, 0.99))
+        # No clipping: sleep mostly gains a little and seldom loses much, so it would look better.
+        self.optimizer = torch.optim.Adam(network.parameters())
         self._steps = config.episode_slots // config.decision_slots
         self._batches = math.ceil(recipe.steps / (_ENVS * self._steps))
         self.rounds = min(_MAX_ROUNDS, self._batches)
@@ -73,19 +75,17 @@ class Rollouts:
 
     def _learn(self, steps: list[Trials], done: float) -> None:
         inputs, worth = (torch.cat(parts) for parts in zip(*steps, strict=True))
-        sizes = np.repeat([len(step.inputs) // _ENVS for step in steps], _ENVS)
-        parabolas = self.network(inputs, np.arange(len(sizes)).repeat(sizes))
-        logs = _log_chances(self.network, parabolas, self.recipe.config)
-        doubt = _FIRST_DOUBT * (1.05 - done)
+        logs = _log_chances(self.network, inputs, self.recipe.config)
         self.optimizer.param_groups[0]["lr"] = _PEAK_LEARNING_RATE * min(done / _WARM_UP, 1 - done)
         self.optimizer.zero_grad()
-        (logs.exp() * (doubt * logs - worth)).sum(1).mean().backward()
-        torch.nn.utils.clip_grad_norm_(self.network.parameters(), 0.1)
+        # A choice that has hardened has no gradient left, so it could stay wrong.
+        (_SOFTENING * logs.square() - logs.exp() * worth).sum(1).mean().backward()
         self.optimizer.step()
 
 
-def _log_chances(network: CellNetwork, parabolas: Tensor, config: Config) -> Tensor:
+def _log_chances(network: CellNetwork, inputs: Tensor, config: Config) -> Tensor:
     """(rows, levels of all controls)."""
+    parabolas = network(inputs)
     parts = [network.logits(parabolas, config, name).log_softmax(1) for name in config.controls]
     return torch.cat(parts, 1)
 
@@ -93,7 +93,7 @@ def _log_chances(network: CellNetwork, parabolas: Tensor, config: Config) -> Ten
 class _Player:
     def __init__(self, network: CellNetwork, envs: Any, rng: np.random.Generator) -> None:
         self._network, self._envs, self._rng, self._config = network, envs, rng, envs.config
-        self._saving_mbps = saving_mbps(envs.config)
+        self._read = Reader(envs.config, network.central)
         counts = [len(levels) for levels in envs.actions.levels]
         self._control = np.arange(len(counts)).repeat(counts)  # of each level
         self._first: Any = np.cumsum(counts) - counts
@@ -102,8 +102,9 @@ class _Player:
     def explore(self, horizon: int) -> Trials:
         """Play one step, and try some other settings in copies."""
         episodes, sites = episodes_of(self._envs), self._config.num_bs
-        noise = self._rng.gumbel(size=(horizon, _ENVS, sites, len(self._control)))
-        inputs, logs = self._assess(episodes)
+        noise = self._rng.gumbel(0, _PLAY_NOISE, size=(horizon, _ENVS, sites, len(self._control)))
+        inputs = self._read(episodes.observed())
+        logs = self._assess(inputs)
         played = self._levels(logs + noise[0])
 
         # Try where it tells most: levels that the network is in doubt about.
@@ -121,7 +122,7 @@ class _Player:
         levels[_ENVS + np.arange(len(bs)), bs, control] = level - self._first[control]
 
         forks = episodes.fork(origin, horizon * self._config.decision_slots)
-        totals = self._returns(forks, levels, noise[1:, origin])
+        totals = self._returns(forks, self._read.copied(origin), levels, noise[1:, origin])
         gain = sites * (totals[_ENVS:] - totals[drop]) / (_TRIALS * interest[drop, bs, level])
         worth = np.zeros(interest.shape, np.float32)
         np.add.at(worth, (drop, bs, level), gain)
@@ -133,22 +134,21 @@ class _Player:
         controls = self._config.controls
         return controls.index("sleep") if "sleep" in controls else -1
 
-    def _returns(self, forks: Episodes, levels: np.ndarray, noise: Floats) -> Floats:
+    def _returns(self, forks: Episodes, read: Reader, levels: np.ndarray, noise: Floats) -> Floats:
         envs, totals = self._envs, np.zeros(len(levels))
         for step in range(len(noise) + 1):
             if step:
-                levels = self._levels(self._assess(forks)[1] + noise[step - 1])
+                levels = self._levels(self._assess(read(forks.observed())) + noise[step - 1])
             outcome = forks.step(envs.actions.decode(levels.reshape(len(levels), -1)))
             totals += envs.reward_of(outcome)
         per_mbit = _LEFT_WORTH / (mean_offered_mbit(self._config) * self._config.decision_slots)
         return totals + per_mbit * outcome.metrics["backlog_mbit"]
 
-    def _assess(self, episodes: Episodes) -> tuple[Tensor, Floats]:
-        inputs, count = inputs_of(episodes.observed(), self._saving_mbps), len(episodes.batch.rows)
+    def _assess(self, inputs: Tensor) -> Floats:
+        """(episodes, BSs, levels of all controls) logarithms of their chances."""
         with torch.no_grad():
-            parabolas = self._network(inputs, np.arange(count).repeat(self._config.num_bs))
-            logs = _log_chances(self._network, parabolas, self._config).numpy()
-        return inputs, logs.reshape(count, self._config.num_bs, -1).astype(float)
+            logs = _log_chances(self._network, inputs, self._config).numpy()
+        return logs.reshape(-1, self._config.num_bs, logs.shape[-1]).astype(float)
 
     def _levels(self, scores: Floats) -> NDArray[np.int64]:
         """(episodes, BSs, controls) the best of each control's levels."""

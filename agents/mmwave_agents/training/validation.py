@@ -12,7 +12,7 @@ from mmwave_agents.saved import agent_for
 from mmwave_baselines.bounds.registry import bound_for
 from mmwave_baselines.bounds.solvers import Options
 from mmwave_baselines.episodes import play_episode
-from mmwave_baselines.registry import baseline_of, make_policy
+from mmwave_baselines.registry import baseline_key, baseline_of, make_policy
 from mmwave_gym.config import Config
 from mmwave_gym.envs.access import config_of, features_of, task_of
 from mmwave_gym.seeds import VALIDATION_SEED
@@ -31,7 +31,7 @@ class Validation:
         self._seeds = range(
             VALIDATION_SEED, VALIDATION_SEED + math.ceil(drops / task.slots(config))
         )
-        self.baseline = baseline_of(task).replace("-", "_")
+        self.baseline = baseline_key(task)
         self._references = {
             "users": config.num_users,
             self.baseline: self._mean_reward(make_policy(baseline_of(task), env)),

@@ -48,16 +48,18 @@ def varied_config(seed: int) -> Config:
 
 
 def varied_cells(config: Config, seed: int) -> Config:
-    """`config` with other users, loads and prices of energy. studies/cells.py tests beyond them."""
+    """`config` with other sites, users, loads and prices of energy."""
     rng = np.random.default_rng(seed)
     changes: dict[str, Any] = {"energy_weight": config.energy_weight * _factor(rng, 5)}
     if config.demand_mbps is None and np.ndim(config.offered_mbps) == 0:
         changes["offered_mbps"] = np.multiply(config.offered_mbps, _factor(rng, 1.5))
         changes["num_users"] = max(1, round(config.num_users * _factor(rng, 1.4)))
         changes["clusters"] = rng.choice([0, 10, 30])
-    if config.bs_positions is None:
-        changes["grid"] = config.grid[0] + 1, config.grid[1]
-    return config.replace(**{k: v for k, v in changes.items() if rng.random() < 0.4})
+    changes = {name: value for name, value in changes.items() if rng.random() < 0.3}
+    if config.bs_positions is None and rng.random() < 0.3:  # BSs anywhere, in an area with edges
+        sites_m = rng.random((config.grid[0] * config.grid[1] + rng.integers(5), 2)) * config.size_m
+        changes |= {"bs_positions": sites_m, "area_m": config.size_m, "torus": False}
+    return config.replace(**changes)
 
 
 def varied_slots(reports: int, seed: int) -> tuple[str, Config]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import torch
-from gymnasium.spaces import Box, Space
+from gymnasium.spaces import Box, Discrete, Space
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 from stable_baselines3.common.policies import BasePolicy
@@ -35,7 +35,7 @@ class FrozenModel:
     """
 
     initial_memory: Mapping[str, Any] = {}
-    num_links: int  # in place of `_spaces`, in pickles of release 0.2
+    num_links: int  # in place of `_sizes`, in pickles of release 0.2
 
     def __init__(
         self, model: BaseAlgorithm, spaces: tuple[Box, Space[Any]], flags: Any, normalize: Any
@@ -52,9 +52,11 @@ class FrozenModel:
                 "this model was not made for a UserVecEnv or CellVecEnv like this one: it "
                 f"observes {seen!r:.60} and acts in {model.action_space!r:.60}"
             )
-        self._spaces, self._class = (copy.copy(seen), copy.copy(spaces[1])), model.policy_class
-        for space in self._spaces:
-            vars(space)["_np_random"] = None  # it would make equal policies pickle differently
+        # Plain numbers: spaces pickle differently once they have been saved or sampled.
+        acted: Any = spaces[1]
+        choices, limit = (0, float(acted.high[0])) if acted.shape else (int(acted.n), 0.0)
+        self._sizes = int(seen.shape[0]), choices, int(np.prod(acted.shape)), limit
+        self._class = model.policy_class
         keywords = copy.deepcopy(model.policy_kwargs)
         if isinstance(model, OnPolicyAlgorithm) and model.use_sde:  # the others' keywords have it
             keywords["use_sde"] = True
@@ -91,9 +93,13 @@ class FrozenModel:
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_network"}
 
-    @cached_property
+    @property
     def _spaces(self) -> tuple[Any, Any]:
-        return user_spaces(self.num_links)
+        if "_sizes" not in vars(self):
+            return user_spaces(self.num_links)
+        features, choices, numbers, limit = self._sizes
+        acted = Discrete(choices) if choices else Box(-limit, limit, (numbers,), np.float32)
+        return Box(-np.inf, np.inf, (features,), np.float32), acted
 
     @cached_property
     def _network(self) -> BasePolicy:

@@ -132,7 +132,7 @@ def _row_model(model: Any, spaces: Any, flags: Any, normalize: Any) -> RowModel:
 
 
 class UserVecEnv(_RowVecEnv):
-    """Each user is one environment, for any stock learner. See docs/user-env.md.
+    """Each user is one environment, for any stock learner. See docs/environments/users.md.
 
     After `seed(s)`, drop i follows the central environment seeded s + i.
 

@@ -1,4 +1,4 @@
-"""A bound on a whole episode, switching costs included. docs/mobility.md has the proof."""
+"""A bound on a whole episode, switching costs included. docs/theory/episode.md has the proof."""
 
 import time
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""Proportional fairness: a bound by tangents, and the best shares. See docs/fairness.md."""
+"""Proportional fairness: a bound by tangents, and the best shares. See docs/theory/fairness.md."""
 
 import time
 from dataclasses import replace

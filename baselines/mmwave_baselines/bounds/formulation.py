@@ -1,4 +1,4 @@
-"""The association problem as a mixed-integer program. docs/baselines.md derives it."""
+"""The association problem as a mixed-integer program. docs/theory/milp.md derives it."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

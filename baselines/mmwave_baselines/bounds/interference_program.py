@@ -1,4 +1,4 @@
-"""The association problem on copies of links. docs/interference.md proves that it is a bound."""
+"""The association problem on copies of links. docs/theory/interference.md has the proof."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Consecutive slots as one program, for any `Utility`. docs/mobility.md derives it."""
+"""Consecutive slots as one program, for any `Utility`. docs/theory/episode.md derives it."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""The episode bound for the reward `timely`. docs/traffic.md has the proof."""
+"""The episode bound for the reward `timely`. docs/theory/episode.md has the proof."""
 
 import numpy as np
 

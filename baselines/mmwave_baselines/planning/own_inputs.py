@@ -23,9 +23,12 @@ OF_THE_SLOT = (
     *("held", "held × rate", "airtime", "others held", "age", "interference", "misalignment"),
     *("need", "last rate"),
 )
-REMEMBERED = ("mean rate", "mean margin", "mean held", "mean refused")
+REMEMBERED = (
+    *("mean rate", "mean margin", "mean held", "mean refused"),
+    *("last weight", "last share", "mean share"),
+)
 INPUTS = OF_THE_SLOT + REMEMBERED
-_RATE, _MARGIN, _HELD, _REFUSED, _ASKED, _REPORTS = range(6)
+_RATE, _MARGIN, _HELD, _REFUSED, _ASKED, _SHARE, _REPORTS = range(7)
 _REFERENCE_DB, _FORGOTTEN = 20.0, 0.15
 # With reports, a link that is far under the threshold and was never seen above it is passed over.
 _HOPELESS_DB = 8.0
@@ -75,7 +78,7 @@ def own_links(config: Config, observations: Observation, memory: State) -> OwnLi
 
 
 def note_requests(memory: State, weights: NDArray[np.floating]) -> None:
-    memory["means"][..., _ASKED] = weights > 0
+    memory["means"][..., _ASKED] = weights
 
 
 @inline
@@ -105,25 +108,29 @@ def _fill(
     reference_mbps = _rate_mbps(rules, 0, _REFERENCE_DB)
     rate, margin_db = np.empty(sites), np.empty(sites)
     for user in range(users):
-        first = second = links = 0.0
+        first = second = links = whole_mbps = 0.0
         for bs in range(sites):
             mean = means[user, bs]
             mean[_HELD] += _FORGOTTEN * (held[user, bs] - mean[_HELD])
-            mean[_REFUSED] += _FORGOTTEN * ((mean[_ASKED] > held[user, bs]) - mean[_REFUSED])
+            mean[_REFUSED] += _FORGOTTEN * (((mean[_ASKED] > 0) > held[user, bs]) - mean[_REFUSED])
             margin_db[bs], rate[bs] = snr_db[user, bs] - rules.stations[bs].min_snr_db, 0.0
             if heard[user, bs]:
                 rate[bs] = _rate_mbps(rules, bs, sinr_db[user, bs]) / reference_mbps
             usable = rate[bs] * (margin_db[bs] >= 0)
             first, second = max(first, usable), max(second, min(first, usable))
             links += held[user, bs] * (usable > 0)
+            whole_mbps += held[user, bs] * usable * reference_mbps
             if age[user, bs] <= 1:
                 # The plain mean of the first reports, and then a running one.
                 mean[_REPORTS] += 1
                 part = max(1 / mean[_REPORTS], _FORGOTTEN)
                 mean[_RATE] += part * (rate[bs] - mean[_RATE])
                 mean[_MARGIN] += part * (max(margin_db[bs], -20.0) - mean[_MARGIN])
+        # What the user got of its links' whole rates tells how crowded their beams are.
+        share = min(last_mbps[user] / (whole_mbps + 1.0), 1.5)
         for bs in range(sites):
             mean, own, eligible = means[user, bs], rate[bs], margin_db[bs] >= 0
+            mean[_SHARE] += 2 * _FORGOTTEN * held[user, bs] * (share - mean[_SHARE])
             hope_db = max(margin_db[bs], mean[_MARGIN]) + _HOPELESS_DB * (
                 1 + 2 * (mean[_HELD] > 0.3)
             )
@@ -144,6 +151,8 @@ def _fill(
             row[17] = log(1.0 + min(last_mbps[user] / (need_mbps[user] + 1e-9), 50.0)) / 2
             row[18], row[19] = mean[_RATE] - 1, mean[_MARGIN] / (4 + abs(mean[_MARGIN]))
             row[20], row[21] = mean[_HELD], mean[_REFUSED]
+            row[22] = max(1 + log(mean[_ASKED] + 1e-9) / 4, 0.0)
+            row[23], row[24] = share * held[user, bs], mean[_SHARE]
             index[count] = user * sites + bs
             count += 1
     return count

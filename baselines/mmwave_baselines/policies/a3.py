@@ -1,4 +1,4 @@
-"""Handover on 3GPP's event A3. See docs/blockage-rules.md."""
+"""Handover on 3GPP's event A3. See docs/reference/policies.md."""
 
 from typing import Annotated, Any, NamedTuple
 
@@ -39,6 +39,7 @@ class EventA3(LocalPolicy):
     """
 
     scope = Scope(models=("handover", "blockage"))
+    _looks_for_jumps = False  # which keeps its released results
 
     def __init__(
         self,
@@ -86,7 +87,7 @@ class EventA3(LocalPolicy):
     def _requests(self, observations: Observation) -> NDArray[Any]:
         if not is_ours(type(self)):
             return super()._requests(observations)
-        return self.request(observations, self._recall(observations).arrays)  # far sooner
+        return self.request(observations, self._recall_memory(observations).arrays)  # far sooner
 
     def _filter(self, row: Observation, memory: _Memory) -> _Memory:
         """Take in the new reports. Without ages, every report is new."""
@@ -106,7 +107,7 @@ class EventA3(LocalPolicy):
         """Release 0.2 held the memory itself."""
         self.__dict__.update(stored)
         if (old := self.__dict__.pop("_memory", None)) is not None:
-            self._resume(old._asdict())
+            self._resume_memory(old._asdict())
 
     def _slots(self, duration_s: float) -> float:
         return np.ceil(duration_s / self.config.slot_s - 1e-9)

@@ -1,4 +1,4 @@
-"""A policy that plans on beliefs about blocked links. See docs/blockage-rules.md."""
+"""A policy that plans on beliefs about blocked links. See docs/reference/policies.md."""
 
 from typing import Annotated, Any
 

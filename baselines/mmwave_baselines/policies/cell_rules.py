@@ -47,9 +47,9 @@ class LoadBalance(AlwaysOn):
         self,
         env: Any,
         *,
-        gain_db: Gain = 6.65,
-        keep: Annotated[float, Field(ge=0, le=1)] = 0.741,
-        anchor_db: Offset = -9.09,
+        gain_db: Gain = 5.87,
+        keep: Annotated[float, Field(ge=0, le=1)] = 0.433,
+        anchor_db: Offset = -18.3,
     ) -> None:
         super().__init__(env)
         self._need("offset")
@@ -82,16 +82,16 @@ class SleepThreshold(AlwaysOn):
         self,
         env: Any,
         *,
-        sleep_below: NonNegative = 0.535,
-        wake_above: NonNegative = 0.922,
-        per_pressure: NonNegative = 1.7,
-        per_gbit: NonNegative = 1.28,
-        per_user: NonNegative = 0.00644,
-        per_rival: NonNegative = 2.21,
+        sleep_below: NonNegative = 0.706,
+        wake_above: NonNegative = 1.23,
+        per_pressure: NonNegative = 4.14,
+        per_gbit: NonNegative = 1.85,
+        per_user: NonNegative = 0.00202,
+        per_rival: NonNegative = 2.64,
         balance: bool = True,
-        gain_db: Gain = 1.75,
-        keep: Annotated[float, Field(ge=0, le=1)] = 0.902,
-        anchor_db: Offset = -7.36,
+        gain_db: Gain = 0.106,
+        keep: Annotated[float, Field(ge=0, le=1)] = 1.0,
+        anchor_db: Offset = -8.97,
     ) -> None:
         super().__init__(env)
         self._need("sleep")

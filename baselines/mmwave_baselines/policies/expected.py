@@ -30,7 +30,8 @@ class Expected(Optimal):
     """Plan for what hidden rain and blockers may do. With nothing hidden, this is `optimal`.
 
     It solves the MILP for each link's mean rate over `samples` layouts of blockers, and then
-    improves the mean objective over those layouts, which adds backup links. See docs/expected.md.
+    improves the mean objective over those layouts, which adds backup links.
+    See docs/reference/policies.md.
     """
 
     scope = Scope(("hidden impairments", "channel map", "UMa", "rate cap"), refuses=("tiers",))

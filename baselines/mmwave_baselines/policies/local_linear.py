@@ -1,7 +1,10 @@
 """The rule `local-linear`: two linear scores of each link, from its user's own row."""
 
+import json
 import math
 from collections.abc import Mapping, Sequence
+from functools import cache
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -10,8 +13,6 @@ from scipy.special import expit
 
 from mmwave_baselines.distributed import Remembering
 from mmwave_baselines.planning.own_inputs import (
-    INPUTS,
-    OF_THE_SLOT,
     initial_means,
     note_requests,
     own_links,
@@ -42,12 +43,25 @@ _REFERENCE_DB = np.array(20.0)
 _LOADS = (-1.0, 1.0)  # the range of the fit, beyond which a line is not to be trusted
 
 
-# With `inputs`, those two coefficients without reports, and then with them.
-# studies/fit_local_linear_slots.py prints these tables.
-_OVER_SLOTS: dict[str, dict[str, tuple[float, ...]]] = {
-    "slot": dict.fromkeys(OF_THE_SLOT, (0, 0, 0, 0)),
-    "memory": dict.fromkeys(INPUTS, (0, 0, 0, 0)),
-}
+# With `inputs`, the same for each kind of task. studies/fit_local_linear_slots.py writes it.
+TABLES_FILE = Path(__file__).with_suffix(".json")
+
+
+def kind_of(config: Config, observations: Observation) -> str:
+    """Which table suits a task."""
+    if shows(observations, "traffic"):
+        return "queues"
+    if config.tiers and not shows(observations, "handover"):
+        return "tiers"
+    radios = "phones" if config.max_efficiency else "dishes"
+    return f"{radios} with reports" if shows(observations, "blockage") else radios
+
+
+@cache
+def _table(inputs: str, kind: str) -> Floats:
+    """(1, inputs, 2). A lone drop has nothing to remember, so one table serves for both."""
+    tables = json.loads(TABLES_FILE.read_text("utf-8"))[kind]
+    return np.array([[*(tables.get(inputs) or next(iter(tables.values()))).values()]])
 
 
 class LocalLinear(Remembering):
@@ -55,7 +69,7 @@ class LocalLinear(Remembering):
 
     Args:
         inputs: "drop" reads the links' SINRs alone. "slot" adds all else that a task with slots
-            shows the user, and "memory" adds four running means of each link to that.
+            shows the user, and "memory" adds running means and the last request to that.
     """
 
     information, scope = "local", PLANS_ON_RATES
@@ -72,7 +86,7 @@ class LocalLinear(Remembering):
 
     def _over_slots(self, observations: Observation, tables: Floats) -> Floats32:
         """`tables` is (1 or episodes, inputs, 2)."""
-        memory = self._recall(observations).arrays
+        memory = self._recall_memory(observations).arrays
         links, weights = (
             own_links(self.config, observations, memory),
             np.zeros(observations["sinr_db"].shape, np.float32),
@@ -83,12 +97,12 @@ class LocalLinear(Remembering):
             request, weight = (links.inputs[own, : len(table)] @ table).T
             weights.put(links.flat[own], (request > 0) * expit(np.maximum(weight, -20)))
         note_requests(memory, weights)
-        return self._note(observations, weights)
+        return self._note_asked(observations, weights)
 
     def weights(self, observations: Observation) -> Floats32:
         if self.inputs != "drop":
-            both = np.array([*_OVER_SLOTS[self.inputs].values()]).reshape(1, -1, 2, 2)
-            return self._over_slots(observations, both[:, :, int(shows(observations, "blockage"))])
+            table = _table(self.inputs, kind_of(self.config, observations))
+            return self._over_slots(observations, table)
         eligible = observations["action_mask"] > 0
         inputs = link_inputs(self.config, observations["sinr_db"], eligible)
         weights = np.zeros(eligible.shape, np.float32)

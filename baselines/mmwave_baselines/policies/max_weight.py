@@ -1,4 +1,4 @@
-"""A back-pressure rule for users with queues. See docs/traffic.md."""
+"""A back-pressure rule for users with queues. See docs/reference/policies.md."""
 
 from typing import Annotated, Any
 

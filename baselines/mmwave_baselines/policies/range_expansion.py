@@ -1,4 +1,4 @@
-"""Cell range expansion: the strongest BS, after a bias for each tier. See docs/radios.md."""
+"""The strongest BS, after a bias for each tier. See docs/reference/policies.md."""
 
 from typing import Annotated, Any
 

@@ -1,4 +1,4 @@
-"""A policy for moving users that makes links before it needs them. See docs/mobility.md."""
+"""A policy that makes links before moving users need them. See docs/reference/policies.md."""
 
 from dataclasses import replace
 from typing import Annotated, Any

@@ -23,12 +23,12 @@ def _network(*names: str, metavar: str, help: str) -> Any:
     return Option(*names, metavar=metavar, help=help, rich_help_panel=NETWORK)
 
 
-def _load(files: list[Path] | None) -> list[Path] | None:
+def _load(files: list[Path] | None) -> list[Path]:
     for path in files or ():
         from mmwave_bench.contenders.modules import run_file
 
         run_file(path)
-    return files
+    return files or []  # typer 0.16 fails on None
 
 
 Preset = Annotated[

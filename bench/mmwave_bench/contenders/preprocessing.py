@@ -141,7 +141,8 @@ def _looks_unchanged(last: Any, env: gym.Env, own_space: Any) -> bool:
         ends = np.cumsum([flatdim(own_space[key]) for key in sorted(own_space)])
         last = dict(zip(sorted(own_space), np.split(last, ends[:-1], axis=-1), strict=True))
     seen = {key: np.ravel(values) for key, values in last.items()}
-    checks = [np.isin(seen[key], (0, 1)) for key in ("action_mask", "present") if key in seen]
+    flags = "action_mask", "present", "can_sleep", "asleep"
+    checks = [np.isin(seen[key], (0, 1)) for key in flags if key in seen]
     checks += [seen[key] >= 0 for key in ("bs_beam", "user_beam") if key in seen]
     if {"sinr_db", "snr_db"} <= seen.keys():
         checks.append(seen["sinr_db"] <= seen["snr_db"] + 1e-3)

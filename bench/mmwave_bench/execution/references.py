@@ -11,7 +11,7 @@ from mmwave_baselines.bounds.base import Bound, EpisodeSolution
 from mmwave_baselines.bounds.registry import bound_for, has_bound, tighter_bounds
 from mmwave_baselines.bounds.solvers import Options
 from mmwave_baselines.episodes import play_episode
-from mmwave_baselines.registry import baseline_of, make_policy
+from mmwave_baselines.registry import baseline_key, baseline_of, make_policy
 from mmwave_bench.execution.bound_cache import BoundCache, Known, bound_key, entry_key
 from mmwave_bench.execution.workers import Row
 from mmwave_gym.envs.access import config_of, task_of
@@ -55,8 +55,8 @@ class References:
 
     def of(self, env: gym.Env, seeds: range, saved: Sequence[Row] = ()) -> dict[int, Row]:
         """The columns of each episode. Those that its `saved` rows have already are kept."""
-        name, earlier = baseline_of(task_of(env)), {row["seed"]: row for row in saved}
-        baseline = f"{name.replace('-', '_')}_reward", make_policy(name, env)
+        task, earlier = task_of(env), {row["seed"]: row for row in saved}
+        baseline = f"{baseline_key(task)}_reward", make_policy(baseline_of(task), env)
         return {seed: self._columns(env, *baseline, seed, earlier.get(seed)) for seed in seeds}
 
     def _columns(

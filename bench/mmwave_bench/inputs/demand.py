@@ -22,7 +22,7 @@ _OF_A_LONG_TABLE = {"user", "userid", "ue", "ueid", "id"}
 
 
 def read_demand(path: str | Path) -> Floats:
-    """The (slots, users) Mbps in a CSV file, for the field `demand_mbps`. See docs/traffic.md.
+    """A CSV file's (slots, users) Mbps, for `demand_mbps`. See docs/environments/traffic.md.
 
     A header, and a first column of slots or times, may be there or not.
 

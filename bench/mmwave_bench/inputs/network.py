@@ -42,7 +42,7 @@ def read_network(
     network: Mapping[str, Any] | Config | None = None,
     trajectories: Any = None,
 ) -> dict[str, Any]:
-    """Configuration fields for CSV or GeoJSON lists of sites and users. See docs/own-network.md.
+    """Configuration fields for lists of sites and users. See docs/reference/site-lists.md.
 
     With `sites`, the area is the points' bounding box plus 100 m on every side, and positions are
     measured in metres from its south-west corner. Without, `users` stand on the preset's lattice

@@ -31,7 +31,7 @@ def read_deepmimo(
     test_share: float = 0.5,
     credit: str = "",
 ) -> ChannelMap:
-    """The strongest path of each link of a DeepMIMO 4 scenario. See docs/tracing.md.
+    """The strongest path of each link of a DeepMIMO 4 scenario. See docs/how-to/tracing.md.
 
     Args:
         folder: holds files such as `power_t000_tx000_r001.npz`.

@@ -151,6 +151,8 @@ def test_an_unmeasured_link_does_not_show(action_mode, interference):
         assert hidden is None or (env.drop.blocked != other.drop.blocked).sum() > 100
         np.testing.assert_array_equal(env.action_masks(), other.action_masks())
         np.testing.assert_array_equal(env.outcome.shares, other.outcome.shares)
+        for result in (ours, theirs):  # this metric judges the true channel of links just left
+            result[4].pop("link_failures")
         if interference:  # it shows in what is delivered, and nowhere else
             ours, theirs = (result[0] | {"last_rate_mbps": 0} for result in (ours, theirs))
         assert data_equivalence(ours, theirs, exact=True)

@@ -52,7 +52,8 @@ def test_every_registered_environment(env_id):
     )
     assert envs.reset(seed=0)[0] in envs.observation_space
     assert len(envs.call("action_masks")) == 2
-    assert np.isfinite(envs.step(make_policy("sinr-1", envs)(envs.reset()[0]))[1]).all()
+    rule = "sleep-threshold" if "Cells" in env_id else "sinr-1"
+    assert np.isfinite(envs.step(make_policy(rule, envs)(envs.reset()[0]))[1]).all()
     envs.close()
 
 
@@ -66,6 +67,7 @@ def test_import_is_light():
     assert not set(python("-c", code).split()) & {"torch", "highspy", "pandas", "matplotlib"}
 
 
+@pytest.mark.slow
 def test_results_are_the_same_on_another_processor_where_no_cache_can_be_written(tmp_path):
     """One test, since each of the two would compile everything again."""
     package = shutil.copytree(

@@ -1,1 +1,1 @@
-"""A bound and an association from prices on the users. docs/prices.md has the proof."""
+"""A bound and an association from prices on the users. docs/theory/prices.md has the proof."""

@@ -1,1 +1,1 @@
-"""What late and noisy reports say about each link now. See docs/blockage-rules.md."""
+"""What late and noisy reports say about each link now. See docs/reference/policies.md."""
