@@ -3,9 +3,8 @@
 from pathlib import Path
 
 from mmwave_agents.saved import SHIPPED, read_agent
-from mmwave_baselines import policy_names
 from mmwave_baselines.bounds.registry import BOUNDS
-from mmwave_baselines.registry import scope_of
+from mmwave_baselines.registry import REFERENCES, scope_of
 from mmwave_gym.features import FEATURES, Scope
 
 PAGE = Path(__file__).resolve().parents[1] / "reference/scope.md"
@@ -15,7 +14,7 @@ MARK = "<!-- Everything below is written by docs/site/scope.py. -->\n"
 def statements() -> list[tuple[str, str, Scope]]:
     """The kind, the name and the scope of each."""
     return [
-        *(("policy", name, scope_of(name)) for name in policy_names()),
+        *(("policy", name, scope_of(name)) for name in REFERENCES),
         *(("agent", name, read_agent(path)[0].scope) for name, path in SHIPPED.items()),
         *(("bound", name, bound.scope) for name, bound in BOUNDS.entries.items()),
     ]
