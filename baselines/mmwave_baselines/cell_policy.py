@@ -49,12 +49,8 @@ class Controller(Configured):
                 f"observation['load'] has shape {shape}, but there are {self.config.num_bs} BSs"
             )
         batch = arrays if len(shape) == 2 else as_batch(arrays)
-        actions = self._action(batch)
+        actions = self._actions.from_settings(self.settings(batch), batch["load"].shape[:1])
         return actions if len(shape) == 2 else actions[0]
-
-    def _action(self, observations: Observation) -> NDArray[Any]:
-        stack = observations["load"].shape[:1]
-        return self._actions.from_settings(self.settings(observations), stack)
 
 
 class CellPolicy(Controller):

@@ -29,7 +29,6 @@ _SEE_ALL = (
     "_grants",
     "_weights_for_waiting",
     "settings",
-    "_action",
     "_recall_memory",
     "_note_asked",
     "_over_slots",

@@ -1,7 +1,5 @@
 """BSs take settings, and users attach to them by rule. See docs/environments/cells.md."""
 
-import math
-
 import numpy as np
 from gymnasium.spaces import Box
 
@@ -13,6 +11,7 @@ from mmwave_gym.model.cell_actions import levels_of, usual_settings
 from mmwave_gym.model.controls import Controls
 from mmwave_gym.model.outcome import Outcome
 from mmwave_gym.parts.base import BoundPart
+from mmwave_gym.parts.handover import slots_within
 from mmwave_gym.parts.slot import Slot
 from mmwave_gym.parts.traffic import Traffic
 from mmwave_gym.physics import Physics
@@ -26,7 +25,7 @@ def cell_table(config: Config) -> np.ndarray:
     physics, table = Physics.of(config), np.zeros(config.num_bs, cells.CELL)
     for name in ("bias_db", "sleep_w", "idle_w", "full_w", "can_sleep"):
         table[name] = physics.by_bs(lambda tier, name=name: getattr(tier, name))  # type: ignore[misc]
-    table["wake_slots"] = physics.by_bs(lambda tier: math.ceil(tier.wake_s / config.slot_s - 1e-9))
+    table["wake_slots"] = physics.by_bs(lambda tier: slots_within(tier.wake_s, config.slot_s))
     table["tier"] = physics.tier
     return table
 

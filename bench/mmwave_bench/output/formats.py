@@ -89,8 +89,9 @@ def displayed(summary: pd.DataFrame) -> pd.DataFrame:
     table = {"policy": list(summary["policy"]), "information": list(summary["information"])}
     if "partial" in summary or summary["scenario"].nunique() > 1:
         table = {"scenario": [scenario_title(row) for row in rows]} | table
+    pointless = _pointless(summary)
     for heading, column, pattern in _COLUMNS:
-        if column in summary and column not in _pointless(summary):
+        if column in summary and column not in pointless:
             table[heading] = [_cell(row, column, pattern) for row in rows]
     if summary["failed"].any():
         table["failed drops"] = [str(count) for count in summary["failed"]]
