@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from mmwave_baselines.policy import Configured
 from mmwave_gym.config import Config
-from mmwave_gym.envs.access import actions_of, task_of
+from mmwave_gym.envs.access import actions_of
 from mmwave_gym.kernels.cell_reports import REPORTED
 from mmwave_gym.model.cell_actions import CellActions, LevelActions
 from mmwave_gym.registry import CELLS
@@ -19,16 +19,20 @@ from mmwave_gym.spaces import Observation, as_batch
 class Controller(Configured):
     """Sets all the BSs of a batch at once. Subclasses implement `settings`."""
 
+    needs: tuple[str, ...] = ()  # the controls without which it cannot play
     _actions: CellActions
 
     def __init__(self, env: Any, seed: int = 0) -> None:
         if not (isinstance(env, Config) or isinstance(actions_of(env), CellActions)):
-            raise ValueError(
-                f"{type(self).__name__} sets BSs, so it plays {CELLS}, not {task_of(env).env_id}"
-            )
+            raise ValueError(f"{type(self).__name__} sets BSs, so it plays {CELLS} only")
         super().__init__(env, seed)
         if isinstance(env, Config):
             self._actions = LevelActions(self.config)
+        for control in (name for name in self.needs if name not in self.config.controls):
+            raise ValueError(
+                f"{type(self).__name__} sets {control!r}, and controls has only "
+                f"{', '.join(self.config.controls)}"
+            )
 
     @abstractmethod
     def settings(self, observations: Observation) -> Mapping[str, ArrayLike]:

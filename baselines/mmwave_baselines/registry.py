@@ -108,7 +108,6 @@ _USUAL = {
     TRAFFIC: ((*_HEURISTICS, "request-all", "greedy", "max-weight"), ("beam-align", "max-weight")),
     CELLS: (tuple(_CELLS), ("always-on", "sleep-threshold")),
 }
-_NEEDS_CONTROL = {"load-balance": "offset", "sleep-threshold": "sleep"}
 
 
 def baseline_of(task: Task) -> str:
@@ -130,7 +129,7 @@ def usual_policies(task: Task, configs: Iterable[Config], pictured: bool = False
     names = _USUAL[task.family][pictured]
     if "tiers" in features and task.decision == "association" and not pictured:
         names += ("range-expansion",)
-    lacking = [n for n, c in _NEEDS_CONTROL.items() if any(c not in k.controls for k in configs)]
+    lacking = [n for n, rule in _CELLS.items() for c in configs if {*rule.needs} - {*c.controls}]
     scopes = {name: scope_of(name) for name in names if name not in lacking}
     return [name for name, scope in scopes.items() if "refuses" not in map(scope.verdict, features)]
 
@@ -171,6 +170,8 @@ def make_policy(name: str, env: Any, /, **parameters: Any) -> Predictor:
     """
     table = _BY_DECISION[decision := task_of(env).decision]
     if name not in table:
+        if name in _CELLS:
+            raise ValueError(f"policy {name!r} sets the BSs, so it runs on {CELLS} only")
         if name in REFERENCES:
             raise ValueError(
                 f"policy {name!r} does not run on this environment, only {', '.join(table)} do"

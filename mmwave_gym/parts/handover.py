@@ -25,7 +25,7 @@ PING_PONG_S = 1.0  # TR 36.839's minimum time of stay
 
 def slots_within(duration_s: float, slot_s: float) -> int:
     """How many slots begin less than `duration_s` after a slot does, that one included."""
-    return min(math.ceil(duration_s / slot_s - 1e-9), 2**31 - 1)
+    return math.ceil(min(duration_s / slot_s - 1e-9, 2**31 - 1))  # the slack keeps 0.3 / 0.1 at 3
 
 
 class Handover(BoundPart):

@@ -10,6 +10,7 @@ from mmwave_gym.kernels.queues import FLOWS, Queues, fill_queues, serve_queues
 from mmwave_gym.model.controls import Controls
 from mmwave_gym.model.outcome import Outcome
 from mmwave_gym.parts.base import BoundPart
+from mmwave_gym.parts.handover import slots_within
 from mmwave_gym.parts.slot import Slot
 from mmwave_gym.support.limits import MAX_AGES, MAX_ARRIVALS, MAX_LINKS, check_limit
 from mmwave_gym.typing import Floats, Floats32, State
@@ -19,11 +20,6 @@ CROWDING = "crowding"
 
 _TIMELY = FLOWS.index("timely")
 _KINDS = {"files": arrivals.FILES, "constant": arrivals.CONSTANT, "video": arrivals.VIDEO}
-
-
-def ages_of(config: Config) -> int:
-    """For how many slots data is worth something. The slack keeps 0.3 / 0.1 at 3."""
-    return max(1, math.ceil(config.deadline_s / config.slot_s - 1e-9))
 
 
 def offered_mbps(config: Config) -> Floats:
@@ -59,7 +55,8 @@ class Traffic(BoundPart):
 
     def __init__(self, config: Config) -> None:
         super().__init__(config)
-        self._ages, recorded = ages_of(config), config.demand_mbps is not None
+        self._ages = max(1, slots_within(config.deadline_s, config.slot_s))
+        recorded = config.demand_mbps is not None
         remedy = "shorten deadline_s, or lengthen slot_s"
         check_limit(self._ages, MAX_AGES, "deadline_s is {} slots", remedy)
         check_limit(

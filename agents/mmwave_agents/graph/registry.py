@@ -10,8 +10,8 @@ from mmwave_gym.support.catalog import Catalog
 DEFAULT_NETWORK = "graph"
 # These read no graph, so they are not in the table.
 SEQUENTIAL_MLP = "sequential-mlp"
-WITH_MEMORY, MEMORYLESS = FORECASTERS = "link-memory", "link-memoryless"
-REMEMBERING, FORGETTING = OVER_SLOTS = "user-memory", "user-memoryless"
+WITH_MEMORY, REMEMBERING = "link-memory", "user-memory"
+FORECASTERS, OVER_SLOTS = (WITH_MEMORY, "link-memoryless"), (REMEMBERING, "user-memoryless")
 BY_BS, ALL_BSS = FOR_CELLS = "bs-settings", "bs-settings-central"
 WITHOUT_GRAPH = (SEQUENTIAL_MLP, "local", "one-round", *FORECASTERS, *OVER_SLOTS, *FOR_CELLS)
 

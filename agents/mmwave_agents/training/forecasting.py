@@ -12,6 +12,7 @@ from mmwave_agents.blockage.agent import BlockageNetwork, decide
 from mmwave_agents.blockage.forecaster import Forecaster, surprise
 from mmwave_agents.blockage.memory import Memory
 from mmwave_agents.training.recipe import Recipe
+from mmwave_agents.training.schedule import set_learning_rate
 from mmwave_baselines.planning.sampled.planner import Planner
 from mmwave_gym.config import Config
 from mmwave_gym.envs.access import episodes_of
@@ -21,7 +22,7 @@ from mmwave_gym.spaces import Observation
 
 _MAX_ROUNDS = 20
 _ENVS, _STRETCH_SLOTS, _BATCH_LINKS = 16, 25, 320
-_PEAK_LEARNING_RATE, _WARM_UP = 5e-3, 0.01
+_PEAK_LEARNING_RATE = 5e-3
 # Links that are hardly ever usable are many, so only some are studied, and they count for less.
 _LIKELY, _UNLIKELY_STUDIED, _UNLIKELY_WEIGHT = 0.02, 0.15, 0.3
 
@@ -59,11 +60,11 @@ class Forecasting:
                 slots = min(_STRETCH_SLOTS, config.episode_slots - start)
                 stretch, observations = _play(envs, memory, observations, slots)
                 done = (batch + (start + slots / 2) / config.episode_slots) / self._batches
-                self._learn(config, stretch, _PEAK_LEARNING_RATE * min(done / _WARM_UP, 1 - done))
+                set_learning_rate(self.optimizer, _PEAK_LEARNING_RATE, done)
+                self._learn(config, stretch)
         return len(batches[index]) * self._batch_slots
 
-    def _learn(self, config: Config, stretch: Stretch, rate: float) -> None:
-        self.optimizer.param_groups[0]["lr"] = rate
+    def _learn(self, config: Config, stretch: Stretch) -> None:
         parts = max(1, len(stretch.state) // _BATCH_LINKS)
         for part in map(Stretch._make, zip(*(t.chunk(parts) for t in stretch), strict=True)):
             if part.weight.any():

@@ -7,13 +7,13 @@ import torch
 
 from mmwave_agents.distributed.base import DistributedNetwork
 from mmwave_agents.training.recipe import Recipe
+from mmwave_agents.training.schedule import set_learning_rate
 from mmwave_gym.envs.access import episodes_of
 from mmwave_gym.envs.vector import MmWaveUAVectorEnv
 
 _MAX_ROUNDS = 20
 _BATCH_DROPS = 8
 _PEAK_LEARNING_RATE = 5e-3
-_WARM_UP = 0.01
 
 
 class Gradient:
@@ -37,9 +37,7 @@ class Gradient:
         updates = np.array_split(range(self._updates), self.rounds)[index]
         for update in updates.tolist():
             done = (update + 0.5) / self._updates
-            self.optimizer.param_groups[0]["lr"] = _PEAK_LEARNING_RATE * min(
-                done / _WARM_UP, 1 - done
-            )
+            set_learning_rate(self.optimizer, _PEAK_LEARNING_RATE, done)
             self.optimizer.zero_grad()
             for envs in self._envs:
                 observations, _ = envs.reset()

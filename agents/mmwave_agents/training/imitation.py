@@ -14,6 +14,7 @@ from mmwave_agents.archive import Arrays, read_archive, write_archive
 from mmwave_agents.graph.base import Network
 from mmwave_agents.graph.features import Eligible, Graph, graph_of, links_of
 from mmwave_agents.training.recipe import Recipe
+from mmwave_agents.training.schedule import set_learning_rate
 from mmwave_baselines.bounds.formulation import observed_problem
 from mmwave_baselines.bounds.rounding import solve_problem
 from mmwave_baselines.bounds.solvers import Options
@@ -99,9 +100,7 @@ class Imitation:
         """Train, and return the number of drops seen."""
         for part, graph, shares in self._batches():
             done = (index + part) / self.rounds
-            self.optimizer.param_groups[0]["lr"] = _PEAK_LEARNING_RATE * min(
-                done / _WARM_UP, 1 - done
-            )
+            set_learning_rate(self.optimizer, _PEAK_LEARNING_RATE, done, _WARM_UP)
             self.optimizer.zero_grad()
             self.network.imitation_loss(graph, shares).backward()
             torch.nn.utils.clip_grad_norm_(self.network.parameters(), 1.0)

@@ -15,6 +15,7 @@ from torch.nn.functional import binary_cross_entropy_with_logits as surprise
 from mmwave_agents.distributed.remembering import MemoryNetwork, constants_of
 from mmwave_agents.graph.distribution import sum_by
 from mmwave_agents.training.recipe import Recipe
+from mmwave_agents.training.schedule import set_learning_rate
 from mmwave_agents.training.variety import varied_slots
 from mmwave_baselines.memory import Memory
 from mmwave_baselines.planning.own_inputs import initial_means, needs_mbps, note_requests, own_links
@@ -29,7 +30,7 @@ from mmwave_gym.spaces import Observation
 
 _MAX_ROUNDS = 20
 _USERS_AT_ONCE, _STRETCH_SLOTS, _MOST_SLOTS = 500, 5, 50
-_PEAK_LEARNING_RATE, _WARM_UP = 4e-3, 0.01
+_PEAK_LEARNING_RATE = 4e-3
 _DISCOUNT, _TRACE, _SOFTENING = 0.8, 0.5, 2e-4
 _TOLL = 0.3  # in Gbps, for a new link that would cost its whole slot
 _FORESIGHT = 0.03  # the weight of guessing which links are truly usable, which shapes the state
@@ -69,9 +70,7 @@ class OverSlots:
         updates = np.array_split(range(self._updates), self.rounds)[index].tolist()
         for update in updates:
             done = (update + 0.5) / self._updates
-            self.optimizer.param_groups[0]["lr"] = _PEAK_LEARNING_RATE * min(
-                done / _WARM_UP, 1 - done
-            )
+            set_learning_rate(self.optimizer, _PEAK_LEARNING_RATE, done)
             self.optimizer.zero_grad()
             for number, player in enumerate(players):
                 if player is None or not player.slots_left:

@@ -15,6 +15,7 @@ from torch import Tensor, from_numpy
 
 from mmwave_agents.cells.network import CellNetwork, Reader
 from mmwave_agents.training.recipe import Recipe
+from mmwave_agents.training.schedule import set_learning_rate
 from mmwave_agents.training.variety import varied_cells
 from mmwave_gym.config import CONTROLS, Config
 from mmwave_gym.envs.access import episodes_of
@@ -25,7 +26,7 @@ from mmwave_gym.typing import Floats
 _MAX_ROUNDS = 20
 _ENVS, _TRIALS, _HORIZON_STEPS = 4, 36, 5
 _KEPT_STEPS, _BATCH_STEPS, _UPDATES_PER_STEP = 100, 12, 2
-_PEAK_LEARNING_RATE, _WARM_UP, _SOFTENING = 1.5e-3, 0.01, 3e-5
+_PEAK_LEARNING_RATE, _SOFTENING = 1.5e-3, 3e-5
 _PLAY_NOISE = 0.2  # the copies explore, so the play itself can be nearly the final one
 _LEFT_WORTH = 0.7  # of data that still waits when a rollout ends
 
@@ -76,7 +77,7 @@ class Rollouts:
     def _learn(self, steps: list[Trials], done: float) -> None:
         inputs, worth = (torch.cat(parts) for parts in zip(*steps, strict=True))
         logs = _log_chances(self.network, inputs, self.recipe.config)
-        self.optimizer.param_groups[0]["lr"] = _PEAK_LEARNING_RATE * min(done / _WARM_UP, 1 - done)
+        set_learning_rate(self.optimizer, _PEAK_LEARNING_RATE, done)
         self.optimizer.zero_grad()
         # A choice that has hardened has no gradient left, so it could stay wrong.
         (_SOFTENING * logs.square() - logs.exp() * worth).sum(1).mean().backward()

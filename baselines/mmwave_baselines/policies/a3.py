@@ -10,6 +10,7 @@ from mmwave_baselines.distributed import LocalPolicy
 from mmwave_baselines.policy import is_ours
 from mmwave_gym.features import Scope
 from mmwave_gym.parts.blockage import admissible
+from mmwave_gym.parts.handover import slots_within
 from mmwave_gym.spaces import Observation
 from mmwave_gym.support.settings import NonNegative
 from mmwave_gym.typing import Floats, State
@@ -109,8 +110,8 @@ class EventA3(LocalPolicy):
         if (old := self.__dict__.pop("_memory", None)) is not None:
             self._resume_memory(old._asdict())
 
-    def _slots(self, duration_s: float) -> float:
-        return np.ceil(duration_s / self.config.slot_s - 1e-9)
+    def _slots(self, duration_s: float) -> int:
+        return slots_within(duration_s, self.config.slot_s)
 
 
 def _best(level_db: Floats, among: NDArray[np.bool_]) -> NDArray[np.bool_]:

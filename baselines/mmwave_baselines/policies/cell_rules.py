@@ -15,6 +15,8 @@ from mmwave_gym.support.settings import NonNegative
 
 Gain = Annotated[float, Field(ge=0, le=1000)]
 
+_SCOPE = Scope(models=("tiers", "traffic", "cells"))
+
 
 class AlwaysOn(Controller):
     """No control: every BS is awake, at full power and with no offset."""
@@ -24,15 +26,8 @@ class AlwaysOn(Controller):
     def settings(self, observations: Observation) -> Mapping[str, ArrayLike]:
         return {}
 
-    def _need(self, control: str) -> None:
-        if control not in self.config.controls:
-            raise ValueError(
-                f"{type(self).__name__} sets {control!r}, and controls has only "
-                f"{', '.join(self.config.controls)}"
-            )
 
-
-class LoadBalance(AlwaysOn):
+class LoadBalance(Controller):
     """A BS raises its offset while it has fewer beams to serve than its neighbours have.
 
     Args:
@@ -41,7 +36,7 @@ class LoadBalance(AlwaysOn):
         anchor_db: is added for a BS that cannot sleep, whose power the reward does not count.
     """
 
-    scope = Scope(models=("tiers", "traffic", "cells"))
+    information, scope, needs = "cell", _SCOPE, ("offset",)
 
     def __init__(
         self,
@@ -52,7 +47,6 @@ class LoadBalance(AlwaysOn):
         anchor_db: Offset = -18.3,
     ) -> None:
         super().__init__(env)
-        self._need("offset")
         self.gain_db, self.keep, self.anchor_db = gain_db, keep, anchor_db
 
     def settings(self, observations: Observation) -> Mapping[str, ArrayLike]:
@@ -61,7 +55,7 @@ class LoadBalance(AlwaysOn):
         return {"offset": self.keep * observations["offset_db"] + self.gain_db * room + anchor_db}
 
 
-class SleepThreshold(AlwaysOn):
+class SleepThreshold(Controller):
     """A BS sleeps when its neighbours could take its demand, and wakes when they fall behind.
 
     Its need is the `shifted_load` that its demand puts on them, plus weighted terms.
@@ -76,7 +70,7 @@ class SleepThreshold(AlwaysOn):
         balance: whether to set offsets too, as `load-balance` does with the next three.
     """
 
-    scope = LoadBalance.scope
+    information, scope, needs = "cell", _SCOPE, ("sleep",)
 
     def __init__(
         self,
@@ -94,7 +88,6 @@ class SleepThreshold(AlwaysOn):
         anchor_db: Offset = -8.97,
     ) -> None:
         super().__init__(env)
-        self._need("sleep")
         self.sleep_below, self.wake_above = sleep_below, wake_above
         self.per_pressure, self.per_gbit, self.per_user = per_pressure, per_gbit, per_user
         self.per_rival, self._offsets = per_rival, None
