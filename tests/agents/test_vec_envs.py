@@ -79,6 +79,13 @@ def test_the_test_streets_bring_a_warning(make):
     make(1, channel_map=city.channel_map.replace(test_points=None), map_points="all")
 
 
+def test_recorded_routes_are_not_told_to_change_their_streets():
+    street_m = Config(channel_map="munich").channel_map.points[0]
+    routes = [[0, time_s, *street_m] for time_s in (0, 200)]
+    with pytest.warns(UserWarning, match="hold out their later half instead$"):
+        MmWaveVecEnv(1, env_id="MmWaveUAMobility-v0", channel_map="munich", trajectories=routes)
+
+
 def test_so_does_a_training_run_on_all_streets():
     city = Config(channel_map="munich", num_users=5, map_points="all")
     with pytest.warns(UserWarning, match="held out for testing"):

@@ -45,10 +45,13 @@ class Validation:
         return self._references | {"reward": reward}
 
     def _bound(self, seed: int) -> float:
-        env, queued = self._env, "traffic" in features_of(self._env)
+        env, features = self._env, features_of(self._env)
         env.reset(seed=seed)
+        queued = "traffic" in features
         reward = task_of(env).reward if queued else "objective"
-        options = Options(gap=3e-3) if queued else Options()
+        # Capped rates tie, which can cost the MILP seconds for each drop.
+        solver = "prices" if "rate cap" in features else Options().solver
+        options = Options(gap=3e-3) if queued else Options(solver)
         return bound_for(config_of(env), reward, options).solve_episode(env, reward, options).bound
 
     def _mean_reward(self, policy: Callable[..., Any]) -> float:
