@@ -21,12 +21,14 @@ from mmwave_gym.typing import Floats
 
 CANDIDATES, SLOTS = 48, 30
 _PHONES = {"preset": "handset", "num_users": 104, "episode_slots": 50}
+_TIERS = {"preset": "two-tier", "num_users": 208}
 _CARS = {"speed_m_s": 14, "slot_s": 0.1, "new_link_cost": 0.8}
 # Each with its task, its fields, and the episodes of a round.
 SCENARIOS: dict[str, tuple[str, dict[str, Any], int]] = {
     "driving": (MOBILITY, _CARS | {"num_users": 312}, 1),
     "late-reports": (BLOCKAGE, {"num_users": 104}, 2),
-    "two-tier": (STATIC, {"preset": "two-tier", "num_users": 208}, 12),
+    "two-tier": (STATIC, _TIERS, 12),
+    "two-tier-walking": (MOBILITY, _TIERS, 1),
     "phones-blocked": (BLOCKAGE, _PHONES, 1),
     "munich": (
         MOBILITY,

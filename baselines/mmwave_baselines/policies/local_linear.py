@@ -51,8 +51,8 @@ def kind_of(config: Config, observations: Observation) -> str:
     """Which table suits a task."""
     if shows(observations, "traffic"):
         return "queues"
-    if config.tiers and not shows(observations, "handover"):
-        return "tiers"
+    if config.tiers:
+        return "tiers over time" if shows(observations, "handover") else "tiers"
     radios = "phones" if config.max_efficiency else "dishes"
     return f"{radios} with reports" if shows(observations, "blockage") else radios
 
