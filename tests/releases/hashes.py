@@ -25,6 +25,15 @@ SETTINGS = (
     {"num_users": 20, "overhead_per_connection": 0.1, "bandwidth_mhz": 400, "carrier_ghz": 39},
     {"num_users": 30, "channel_map": "munich"},
 )
+_CITY = {"channel_map": "munich", "mobility_model": "streets", "num_users": 20}
+LATER = (
+    ("MmWaveUA-v0", {"preset": "two-tier", "num_users": 30}),
+    ("MmWaveUAMobility-v0", {"preset": "handset", **_CITY}),
+    ("MmWaveUATraffic-v0", {"num_users": 30}),
+    ("MmWaveUATraffic-v0", {"num_users": 30, "traffic": "video", "pedestrian_density_m2": 0.05}),
+    ("MmWaveUACells-v0", {"num_users": 30, "decision_slots": 1}),
+    ("MmWaveUACells-v0", {"num_users": 30, "controls": ["sleep", "power", "hysteresis"]}),
+)
 MODES = ("single", "NextStep", "SameStep")
 _OUTCOME = ("present", "shares", "link_rate_mbps", "user_rate_mbps")
 _DROP = ("user_positions", "present", "usable", "blocked", "age_slots")
@@ -38,6 +47,7 @@ def cases():
                 yield env_id, plain, "single"
             elif env_id == "MmWaveUA-v0" or "channel_map" not in fields:
                 yield from ((env_id, fields, mode) for mode in MODES)
+    yield from ((env_id, fields, mode) for env_id, fields in LATER for mode in MODES)
 
 
 def _action(env, generator):

@@ -13,6 +13,7 @@ import shutil
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import gymnasium as gym
@@ -24,12 +25,12 @@ from stable_baselines3 import PPO
 import mmwave_gym
 from mmwave_agents import GraphPolicy, MmWaveVecEnv, Recipe, UserVecEnv, load_agent, save_agent
 from mmwave_baselines import RelativeReward, make_policy, mohho_power_control, policy_names, solve
+from mmwave_baselines.registry import SHIPPED_AGENTS
 from mmwave_bench import benchmark
 from mmwave_bench.cli import app
 
 PACKAGES = ("mmwave_gym", "mmwave_baselines", "mmwave_agents", "mmwave_bench")
 NETWORK = {"preset": "small", "num_users": 9, "episode_slots": 4}
-AGENTS = ["pretrained", "pretrained-v2", "pretrained-local", "pretrained-one-round"]
 
 POLICY_FILE = """import itertools
 import os
@@ -174,21 +175,29 @@ def rewards(env_id, fields, policies):
     return found | {"bound": list(drops.groupby("seed")["upper_bound"].first())}
 
 
+def _whole_steps(env_id, fields):
+    return fields | {"decision_slots": 2} if "Cells" in env_id else fields
+
+
+def _players(env):
+    """Our rules and agents, less those that refuse this network."""
+    for name in (*policy_names(env), *SHIPPED_AGENTS):
+        with suppress(ValueError):
+            (load_agent if name in SHIPPED_AGENTS else make_policy)(name, env)
+            yield name.replace("mohho", "mohho:hawks=6,iterations=4")
+
+
 def _pinned_rewards():
     settings = [
         {},
         {"preset": "table1", "num_users": 30, "max_connections": 2, "user_count": "poisson"},
         {"num_users": 40, "blocker_fraction": 0.1, "rain_mm_h": 25, "clusters": 3},
+        {"preset": "two-tier", "num_users": 30},
     ]
     for env_id in env_ids():
-        env = gym.make(env_id)
-        names = [n.replace("mohho", "mohho:hawks=6,iterations=4") for n in policy_names(env)]
-        if isinstance(env.action_space, gym.spaces.Box):
-            names += AGENTS + ["pretrained-blockage"] * (
-                "age_slots" in env.observation_space.spaces
-            )
         for fields in settings:
-            fields = fields | {"episode_slots": 2}
+            fields = _whole_steps(env_id, fields | {"episode_slots": 2})
+            names = list(_players(gym.make(env_id, **fields)))
             yield {"env_id": env_id, "fields": fields, "rewards": rewards(env_id, fields, names)}
 
 
@@ -215,7 +224,7 @@ def _pickle(name, value):
 
 
 def _pin_environments():
-    envs = {env_id: gym.make(env_id, **NETWORK) for env_id in env_ids()}
+    envs = {env_id: gym.make(env_id, **_whole_steps(env_id, NETWORK)) for env_id in env_ids()}
     envs["scaled"] = mmwave_gym.ScaledObservation(gym.make("MmWaveUA-v0", **NETWORK))
     envs["relative"] = RelativeReward(gym.make("MmWaveUAMobility-v0", **NETWORK), "greedy")
     envs["regret"] = RelativeReward(gym.make("MmWaveUA-v0", **NETWORK), "bound", relax=True)
@@ -224,6 +233,9 @@ def _pin_environments():
         Path("specs", f"{name}.json").write_text(env.spec.to_json() + "\n")
     envs["vector"] = gym.make_vec("MmWaveUA-v0", 2, **NETWORK)
     envs["users"] = mmwave_gym.user_env(2, **NETWORK)
+    envs["cells"] = mmwave_gym.cell_env(2, num_users=9, episode_slots=10)
+    routes = [[user, time_s, 9 * time_s, 50 * user] for user in (1, 2) for time_s in (0, 20)]
+    envs["routes"] = gym.make("MmWaveUAMobility-v0", trajectories=routes, episode_slots=4)
     for env in envs.values():
         env.reset(seed=0)
     envs |= _midway()

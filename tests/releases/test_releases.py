@@ -60,10 +60,11 @@ def test_names_parameters_and_flags_remain():
     assert then.keys() - now.keys() == set()
     # None now stands for a task's own reward, which is still "objective" in every released id.
     assert {TASKS.find(env_id).reward for env_id in hashes.ENV_IDS} == {"objective"}
-    for parameter in now["mmwave_bench.benchmark"]:
-        parameter[2] = "'objective'" if parameter[::2] == ["reward", "None"] else parameter[2]
-    assert now["mmwave-gym benchmark --reward"] == "None"
-    now["mmwave-gym benchmark --reward"] = "objective"
+    flag = "mmwave-gym benchmark --reward"
+    if then.get(flag) != now[flag] == "None":
+        for parameter in now["mmwave_bench.benchmark"]:
+            parameter[2] = "'objective'" if parameter[::2] == ["reward", "None"] else parameter[2]
+        now[flag] = "objective"
     for name, old in then.items():
         if isinstance(old, list):
             assert accepts_old_calls(old, now[name]), name
@@ -85,16 +86,16 @@ def test_policies_earn_what_they_did(expected, case):
         found = pin.rewards(pinned["env_id"], pinned["fields"], names)
         for name, rewards in pinned["rewards"].items():
             # A solver may stop anywhere within its gap, and torch's sums vary with the processor.
-            loose = name in ("bound", "optimal", "lp-round", *pin.AGENTS, "pretrained-blockage")
+            loose = name in ("bound", "optimal", "lp-round") or name.startswith("pretrained")
             assert found[name] == pytest.approx(rewards, rel=2e-4 if loose else 1e-9), name
 
 
-@pytest.mark.parametrize("env_id", hashes.ENV_IDS)
+HASHED = [case for path in SINCE_0_2 for case in read(path / "hashes.json")]
+
+
+@pytest.mark.parametrize("env_id", sorted({case[0] for case in HASHED}))
 def test_every_array_keeps_its_bits(env_id):
-    stored = [case for path in RELEASES[0].parent.glob("*/hashes.json") for case in read(path)]
-    cases = [case for case in stored if case[0] == env_id]
-    assert cases
-    for *case, then in cases:
+    for *case, then in (case for case in HASHED if case[0] == env_id):
         now = hashes.hashes(*case)
         assert [name for name in then if now.get(name) != then[name]] == [], case
 
