@@ -37,6 +37,12 @@ def link_pages(app, kind, name, value, options, lines):
     lines[:] = [re.sub(r"\bdocs/([\w/-]+)\.md", r":doc:`/docs/\1`", line) for line in lines]
 
 
+def keep_colons(app, kind, name, value, options, lines):
+    """Napoleon takes what precedes a property's first colon for its type."""
+    if kind == "property" and lines:
+        lines[0] = f": {lines[0]}"
+
+
 def skip_foreign(app, kind, name, value, skip, options):
     """Leave out what a class inherits from Gymnasium, torch and the like."""
     function = getattr(value, "fget", value)
@@ -45,6 +51,8 @@ def skip_foreign(app, kind, name, value, skip, options):
 
 def shorten_settings(app, kind, name, value, options, signature, returns):
     """pydantic's signatures spell out every check, and the docstrings explain the fields."""
+    if value is mmwave_gym.Outcome:  # which users get, and never make
+        return "", None
     return ("(**fields)", None) if kind == "class" and issubclass(value, BaseModel) else None
 
 
@@ -59,4 +67,5 @@ def setup(app):
     app.connect("autodoc-process-signature", shorten_settings)
     app.connect("autodoc-process-signature", name_aliases)
     app.connect("autodoc-process-docstring", link_pages)
+    app.connect("autodoc-process-docstring", keep_colons, priority=400)
     app.connect("autodoc-skip-member", skip_foreign)

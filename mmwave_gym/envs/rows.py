@@ -32,7 +32,8 @@ def check_arguments(
     for name in _MISPLACED.keys() & arguments.keys():
         raise ValueError(f"{name} is not an argument here: {_MISPLACED[name]}")
     if not isinstance(reward, str) or reward not in rewards:
-        raise unknown_name("reward", reward, rewards)
+        cause = unknown_name("reward", reward, rewards)
+        raise ValueError(f"{cause} The network's own reward is chosen with network_reward.")
     for name, (count, most) in counts.items():
         if (
             isinstance(count, bool)

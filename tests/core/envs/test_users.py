@@ -175,7 +175,7 @@ def test_only_whole_drops_reset():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"reward": "objective"}, "difference, shared, own"),
+        ({"reward": "objective"}, "difference, shared, own.*network_reward"),
         ({"num_links": 0}, "num_links must be"),
         ({"num_drops": 1.5}, "num_drops must be"),
         ({"num_drops": 100, "num_links": 10_000}, "lower num_drops or num_links"),
