@@ -120,7 +120,7 @@ def benchmark(
         reward: the name of a reward, by default its own. `optimal` and `lp-round` aim at that one.
         config: the network; `fields` override it, or the preset.
         sweep: fields with lists of values. Every combination is a scenario.
-        suite: "standard-v1" or "challenge-v1": fixed scenarios and seeds.
+        suite: "standard-v1", "challenge-v1" or "challenge-v2": fixed scenarios and seeds.
         scenarios: the names of those of the suite's scenarios to run; by default, all.
         drops: how many drops, or episodes, in each scenario. With fewer than a suite's, the
             column `partial` is true.

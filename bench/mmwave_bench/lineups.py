@@ -32,9 +32,10 @@ def entered(name: str, part: Lineup, contenders: list[Contender], audit: Audit) 
             used = information_of(contender.build(terms.env_id, part.config, terms.reward)[1])
         except ValueError as error:
             # A policy declines a scenario with a ValueError. Anything else is a bug in it.
-            if not (audit.suite.strict and isinstance(error.__cause__ or error, ValueError)):
+            cause = error.__cause__ or error
+            if not (audit.suite.strict and isinstance(cause, ValueError)):
                 raise
-            left_out[contender.label] = contender.without_path(str(error))
+            left_out[contender.label] = contender.without_path(str(cause))
             continue
         checked = contender.audited and used != "central" and allows(terms.information, used)
         if checked and (fault := audit.class_fault(contender, name, terms.drops)):
@@ -55,8 +56,11 @@ def entered(name: str, part: Lineup, contenders: list[Contender], audit: Audit) 
     )
 
 
+def plays(contender: Contender, parts: Mapping[str, Lineup]) -> bool:
+    return any(contender.label in part.information for part in parts.values())
+
+
 def check_all_play(contenders: list[Contender], parts: Mapping[str, Lineup]) -> None:
-    for label in (contender.label for contender in contenders):
-        if not any(label in part.information for part in parts.values()):
-            reasons = dict.fromkeys(part.terms.left_out[label] for part in parts.values())
-            raise ValueError(f"policy {label!r} suits none of the scenarios: {'; '.join(reasons)}")
+    for label in (contender.label for contender in contenders if not plays(contender, parts)):
+        reasons = dict.fromkeys(part.terms.left_out[label] for part in parts.values())
+        raise ValueError(f"policy {label!r} suits none of the scenarios: {'; '.join(reasons)}")

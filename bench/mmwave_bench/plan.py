@@ -14,7 +14,7 @@ from mmwave_bench.audit import auditing
 from mmwave_bench.contenders.naming import Contender, contenders_of
 from mmwave_bench.execution.playing import users_code
 from mmwave_bench.execution.references import References
-from mmwave_bench.lineups import Lineup, check_all_play, entered
+from mmwave_bench.lineups import Lineup, check_all_play, entered, plays
 from mmwave_bench.scenarios import short_recordings, spoilt_streets, swept
 from mmwave_bench.suites import Scenario, Suite, find_suite
 from mmwave_bench.terms import Terms, absences, is_guarded, terms_of
@@ -27,8 +27,7 @@ from mmwave_gym.support.run_folder import MANIFEST, package_versions, read_manif
 
 DROPS_FILE = "drops.csv"
 
-# A strict suite's bounds must not depend on the machine's speed. JSON has no infinity.
-_UNHURRIED = Options(time_limit_s=1e9)
+_NEVER_S = 1e9  # JSON has no infinity
 _UNGUARDED = (
     "{} was begun by an earlier release, and goes on as it began: your code gets the drop's seed "
     "and any test streets, and its class is not checked. Choose another folder for a result to cite"
@@ -66,7 +65,7 @@ class Plan:
             f"policy {label!r} counts as central in {', '.join(names)}: {fault}"
             for (label, fault), names in scenarios.items()
         ]
-        return [*self.cautions, *absences(self.outline()), *widened]
+        return [*self.cautions, *widened]
 
     def outline(self) -> dict[str, Any]:
         """The part of `describe` that pickles no policy."""
@@ -171,7 +170,8 @@ def make_plan(
             raise ValueError(f"the suite {suite} fixes the reward")
         if whole.strict and options != Options():
             raise ValueError(f"the suite {suite} fixes its bounds: give no solver options")
-        options = _UNHURRIED if whole.strict else options
+        if whole.strict:  # its bounds must not depend on the machine's speed
+            options = whole.options._replace(time_limit_s=_NEVER_S)
         configs = {name: chosen.config() for name, chosen in whole.chosen(scenarios).items()}
 
     parts = {}
@@ -200,11 +200,16 @@ def make_plan(
         rows = sum(part.terms.drops for part in parts.values()) * len(contenders)
         check_limit(rows, MAX_ROWS, "drops × scenarios × policies is {}", "lower drops")
         parts = {name: entered(name, part, contenders, audit) for name, part in parts.items()}
+        if policies is None and whole.strict:  # each of its own is meant for some scenarios only
+            contenders = [c for c in contenders if plays(c, parts)]
+            parts = {name: entered(name, part, contenders, audit) for name, part in parts.items()}
         check_all_play(contenders, parts)
         to_submit = out and not all(part.terms.partial for part in parts.values())
         samples = {c.label: audit.sample_rewards(c) for c in contenders if c.audited and to_submit}
     if not guarded and any(contender.is_users_code for contender in contenders):
         cautions.append(_UNGUARDED.format(out))
+    if policies is not None:
+        cautions += absences({name: part.terms for name, part in parts.items()})
     settings = suite, int(whole.first_seed), bool(bounds), options
     return Plan(*settings, contenders, parts, limit_s, guarded, samples, cautions)
 

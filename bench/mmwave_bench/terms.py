@@ -61,15 +61,15 @@ def with_suite_drops(results: pd.DataFrame, run: Mapping[str, Any]) -> pd.DataFr
 
 
 def units_of(run: Mapping[str, Any]) -> str:
-    return " or ".join(
+    return "; or ".join(
         dict.fromkeys(UNITS.get(terms.reward, terms.reward) for terms in terms_of(run).values())
     )
 
 
-def absences(run: Mapping[str, Any]) -> list[str]:
+def absences(terms_by_scenario: Mapping[str, Terms]) -> list[str]:
     """A message for each policy that was left out, and each reason."""
     scenarios = defaultdict(list)
-    for name, terms in terms_of(run).items():
+    for name, terms in terms_by_scenario.items():
         for label, reason in terms.left_out.items():
             scenarios[label, reason].append(name)
     return [

@@ -41,3 +41,12 @@ def tiny_suite(monkeypatch):
     }
     monkeypatch.setitem(SUITES, "challenge-v1", Suite(70, scenarios, ("beam-align",), strict=True))
     Path("own.py").write_text(OWN)
+
+
+@pytest.fixture
+def tiny_second_suite(monkeypatch):
+    """A quick stand-in for challenge-v2, with its rules and options."""
+    suite, fields = SUITES["challenge-v2"], {"num_users": 12, "episode_slots": 5}
+    chosen = suite.chosen(["two-tier-local", "delay-local", "cells-by-bs"])
+    short = {n: own._replace(fields=own.fields | fields, drops=2) for n, own in chosen.items()}
+    monkeypatch.setitem(SUITES, "challenge-v2", suite._replace(scenarios=short))

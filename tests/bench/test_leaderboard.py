@@ -76,6 +76,22 @@ def test_a_policy_is_added_without_running_the_others_or_the_bounds(cli):
     assert (cli("leaderboard").code, PAGE.read_text("utf-8")) == (0, page)
 
 
+@pytest.mark.usefixtures("tiny_second_suite")
+def test_cells_are_measured_against_always_on_and_the_suites_own_bounds(cli):
+    page = Path(PAGES["challenge-v2"])
+    page.write_text("<!-- table gaps -->\n<!-- end -->\n")
+    table = benchmark(suite="challenge-v2", out="rules").set_index(["scenario", "policy"])
+    assert cli("leaderboard", "--add=rules").code == 0
+    for name, baseline in (("delay-local", "beam-align"), ("cells-by-bs", "always-on")):
+        assert f"(#{name}) | {percent(table.loc[name, baseline])} |" in page.read_text("utf-8")
+
+    benchmark("load-balance", suite="challenge-v2", bounds=False, out="later")
+    rows = pd.read_csv("later/drops.csv")
+    assert cli("leaderboard", "--add=later").code == 0
+    rows.assign(always_on_reward=0.5).to_csv("later/drops.csv", index=False)
+    assert "always-on earned 0.500000 in its cells-by-bs" in cli("leaderboard", "--add=later").err
+
+
 def test_a_label_keeps_its_policy_and_gathers_its_scenarios(cli):
     run("random", "first", "alone")
     run("random", "second", "asking")

@@ -79,6 +79,17 @@ def test_policies_play_where_they_may_and_the_reasons_are_kept(cli):
     ]
 
 
+@pytest.mark.usefixtures("tiny_second_suite")
+def test_each_kind_of_scenario_has_its_own_rules_and_columns(cli):
+    command = "benchmark", "--suite=challenge-v2", "--no-bounds"
+    whole, cells = cli(*command), cli(*command, "--scenario=cells-by-bs")
+    assert ("n/a" in whole.out, "left out" in whole.err, cells.code) == (False, False, 0)
+    assert max(map(len, whole.out.splitlines())) <= 100
+    assert whole.out.count("vs beam-align") == 2 * whole.out.count("vs always-on") == 2
+    assert ("sleep-threshold" in cells.out, "beam-align" in cells.out) == (True, False)
+    assert "runs on MmWaveUACells-v0 only" in cli(*command, "--policy=always-on").err
+
+
 def test_a_bug_in_a_policy_is_not_taken_for_a_reason_to_leave_it_out():
     class Typo:
         def __init__(self, env):

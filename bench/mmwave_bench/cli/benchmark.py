@@ -36,7 +36,8 @@ def benchmark(
     suite: Annotated[
         str | None,
         Option(
-            metavar="NAME", help="Fixed scenarios and seeds to cite: challenge-v1 or standard-v1."
+            metavar="NAME",
+            help="Fixed scenarios to cite: challenge-v2, challenge-v1 or standard-v1.",
         ),
     ] = None,
     scenario: Annotated[

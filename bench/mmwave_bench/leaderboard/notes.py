@@ -3,6 +3,7 @@
 _CLASS = "probably the class's limit"
 _CITY = "partly the class's limit"
 _HIDDEN = "probably hidden from every policy"
+_SLACK = "probably mostly slack in the bound"
 
 # By suite and scenario. The suite's page gives the evidence.
 GAPS = {
@@ -15,6 +16,14 @@ GAPS = {
         "late-reports": _HIDDEN,
         "munich-local": _CITY,
         "etoile-local": _CITY,
+    },
+    "challenge-v2": {
+        "two-tier-local": "open",
+        "blockage-local": "partly open",
+        "munich-driving": "open on unseen streets",
+        "delay-local": "perhaps the class's limit",
+        "cells-central": _SLACK,
+        "cells-by-bs": _SLACK,
     },
     "standard-v1": {"blockers": _HIDDEN},
 }

@@ -6,9 +6,10 @@ from pathlib import Path
 
 from mmwave_bench.leaderboard import tables
 from mmwave_bench.leaderboard.store import Board
+from mmwave_bench.suites import SUITES
 from mmwave_gym.support.errors import unknown_name
 
-PAGES = {suite: f"docs/results/{suite}.md" for suite in ("challenge-v1", "standard-v1")}
+PAGES = {suite: f"docs/results/{suite}.md" for suite in SUITES}
 _PAGES_OF_0_2 = {"challenge-v1": "docs/challenge.md", "standard-v1": "docs/leaderboard.md"}
 
 _TABLES: dict[str, Callable[..., str]] = {

@@ -54,7 +54,7 @@ class Reference(_Record):
     """What every policy is measured against in a scenario. The bounds are for each drop."""
 
     definition: dict[str, Any]
-    beam_align: Score
+    baseline: Score = Field(validation_alias=AliasChoices("baseline", "beam_align"))
     upper_bound: list[float]
     best_bound: list[float]
 
@@ -132,7 +132,7 @@ class Board:
                 raise ValueError(f"{path} has a scenario {scenario!r} that is not as in {name}")
             if {len(found.upper_bound), len(found.best_bound)} != {suite.scenarios[scenario].drops}:
                 raise ValueError(f"{path} is damaged: {scenario} needs bounds for each drop")
-            _check_shares(path, scenario, found.beam_align, found)
+            _check_shares(path, scenario, found.baseline, found)
         for path in sorted((board.folder / _POLICIES).glob("[!.]*.json")):
             entry = _read(path, Entry)
             if path != (proper := board.path_of(entry.label)):

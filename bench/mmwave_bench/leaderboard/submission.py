@@ -10,6 +10,7 @@ import pandas as pd
 from pydantic import ValidationError
 
 from mmwave_baselines.bounds.solvers import Options
+from mmwave_baselines.registry import REFERENCES, baseline_key, baseline_of
 from mmwave_bench.comparison import load_results
 from mmwave_bench.contenders.naming import USERS_CODE
 from mmwave_bench.leaderboard.entries import Claims, claims_by_policy, merged
@@ -17,10 +18,11 @@ from mmwave_bench.leaderboard.store import Board, Reference, Score, definition_o
 from mmwave_bench.summary import failures, summarize
 from mmwave_bench.terms import Terms, allows, is_guarded, terms_of
 from mmwave_gym.config import upgraded_fields
+from mmwave_gym.registry import TASKS
 from mmwave_gym.support.errors import unknown_name
 
 _DECIMALS = 6
-_SAME_MODEL = 1e-5  # of beam-align's mean reward, between processors
+_SAME_MODEL = 1e-5  # of the baseline's mean reward, between processors
 _ROUNDING = 1e-5  # in reward units: scoring's, and the stored bounds'
 
 
@@ -60,14 +62,14 @@ def submitted(
             _check_terms(board, run, scenario, own)
             for name in (name for name in names if name not in own.left_out):
                 rows = _whole_rows(board, results, scenario, name)
+                baseline = _baseline_rows(rows, own.env_id)
                 if scenario not in board.references:
-                    board.references[scenario] = _reference(board, run, scenario, rows)
+                    board.references[scenario] = _reference(board, run, scenario, baseline)
                 reference = board.references[scenario]
+                _check_baseline(reference, baseline)
                 scores[name][scenario] = _checked_score(reference, rows)
-                if not reference.pairs(reference.beam_align):
-                    reference.beam_align = _beam_align(
-                        rows, reference.upper_bound, reference.best_bound
-                    )
+                if not reference.pairs(reference.baseline):
+                    reference.baseline = _checked_score(reference, baseline)
         added = []
         for name in names:
             fields = {
@@ -121,34 +123,43 @@ def _whole_rows(board: Board, results: pd.DataFrame, name: str, policy: str) -> 
     return rows
 
 
-def _reference(board: Board, run: Mapping[str, Any], name: str, rows: pd.DataFrame) -> Reference:
+def _baseline_rows(rows: pd.DataFrame, env_id: str) -> pd.DataFrame:
+    """The baseline's, which each row of a policy carries."""
+    task = TASKS.find(env_id)
+    name, rewards = baseline_of(task), rows[f"{baseline_key(task)}_reward"]
+    return rows.assign(policy=name, reward=rewards, information=REFERENCES[name].information)
+
+
+def _reference(
+    board: Board, run: Mapping[str, Any], name: str, baseline: pd.DataFrame
+) -> Reference:
     """The first run of a scenario gives its bounds."""
     options = Options(**run["solver_options"])._replace(time_limit_s=Options().time_limit_s)
-    if options != Options() or not run.get("bounds", True):
+    if options != board.suite.options or not run.get("bounds", True):
         raise ValueError(f"{name} has no stored bounds yet: run it with the default ones")
-    if (rows["bound_status"] != "optimal").any():
+    if not baseline["bound_status"].isin(("optimal", "step_limit")).all():
         raise ValueError(f"some bounds of {name} did not finish: raise --time-limit-s")
-    upper, best = (_rounded(rows[column]) for column in ("upper_bound", "best_bound"))
+    upper, best = (_rounded(baseline[column]) for column in ("upper_bound", "best_bound"))
     return Reference(
         definition=definition_of(board.suite, name),
-        beam_align=_beam_align(rows, upper, best),
+        baseline=_score(baseline, upper, best),
         upper_bound=upper,
         best_bound=best,
     )
 
 
-def _beam_align(rows: pd.DataFrame, upper: list[float], best: list[float]) -> Score:
-    return _score(rows.assign(reward=rows["beam_align_reward"], information="local"), upper, best)
+def _check_baseline(reference: Reference, rows: pd.DataFrame) -> None:
+    name, policy = rows.iloc[0][["scenario", "policy"]]
+    found, stored = rows["reward"].mean(skipna=False), reference.baseline.reward[0]
+    if not math.isclose(found, stored, rel_tol=_SAME_MODEL, abs_tol=10.0**-_DECIMALS):
+        raise ValueError(
+            f"{policy} earned {found:.6f} in its {name}, and {stored:.6f} in the stored results: "
+            "the drops or the model differ"
+        )
 
 
 def _checked_score(reference: Reference, rows: pd.DataFrame) -> Score:
     name, policy = rows.iloc[0][["scenario", "policy"]]
-    found, stored = rows["beam_align_reward"].mean(skipna=False), reference.beam_align.reward[0]
-    if not math.isclose(found, stored, rel_tol=_SAME_MODEL, abs_tol=10.0**-_DECIMALS):
-        raise ValueError(
-            f"beam-align earned {found:.6f} in its {name}, and {stored:.6f} in the stored results: "
-            "the drops or the model differ"
-        )
     wrong = rows[~(rows["reward"] <= np.add(reference.best_bound, _ROUNDING))]
     for seed, reward in zip(wrong["seed"], wrong["reward"], strict=True):
         raise ValueError(

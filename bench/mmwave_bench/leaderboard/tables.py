@@ -8,6 +8,7 @@ from statistics import fmean
 from typing import Any
 
 from mmwave_baselines.policy import CLASSES
+from mmwave_baselines.registry import baseline_of
 from mmwave_bench.bootstrap import Bootstrap, Estimate
 from mmwave_bench.leaderboard import notes
 from mmwave_bench.leaderboard.store import Board, Entry, Reference, Score
@@ -87,25 +88,27 @@ def _settings(values: dict[str, Any]) -> list[str]:
 
 
 def gaps(board: Board) -> str:
-    """For each scenario: beam-align, the best rule, the best agent, the bound and what remains."""
+    """For each scenario: the baseline, the best rule, the best agent, the bound and the gap."""
     rows, named = [], []
     for name in _scenarios(board):
         reference, ranked = board.references[name], _ranked(board, name)
-        cells = [_shown(reference.beam_align.estimate(_BEST))]
+        cells = [_shown(reference.baseline.estimate(_BEST))]
         rule, agent = (next((p for p in ranked if p[0].kind == k), None) for k in ("rule", "agent"))
         for best in (rule, agent):
             cells.append(f"{_shown(best[1].estimate(_BEST))} {_name(best[0])}" if best else _NONE)
             named += [best[0]] if best else []
         cells.append(_lead(reference, agent[1], rule[1]) if rule and agent else _NONE)
         share, low, high = max(
-            score.share_of_best_bound for score in (reference.beam_align, *(s for _, s in ranked))
+            score.share_of_best_bound for score in (reference.baseline, *(s for _, s in ranked))
         )
         gap = _shown(Estimate(1 - share, 1 - high, 1 - low))
         # Only a strict suite has a section for each scenario.
         title = f"[{name}](#{name})" if board.suite.strict else name
         note = notes.GAPS.get(board.name, {}).get(name, "")
         rows.append([title, *cells, _mean_bound(reference.best_bound), f"**{gap}** {note}".strip()])
-    headings = ["scenario", "BEAM-ALIGN", "best rule", "best agent", "agent's lead", "bound", "gap"]
+    rules = {baseline_of(TASKS.find(own.env_id)) for own in board.suite.scenarios.values()}
+    baseline = "BEAM-ALIGN" if rules == {"beam-align"} else "baseline"
+    headings = ["scenario", baseline, "best rule", "best agent", "agent's lead", "bound", "gap"]
     return _with_notes(_table(headings, len(headings), rows), named)
 
 

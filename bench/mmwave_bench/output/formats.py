@@ -18,6 +18,7 @@ from mmwave_bench.output import escaping
 from mmwave_bench.terms import terms_of, units_of
 
 _LEFT_ALIGNED = ("scenario", "policy", "information", "quantity")
+_ALWAYS_SHOWN = (*_LEFT_ALIGNED, "reward")
 _MISSING = "n/a"
 # Heading, column and format. Those that a run does not have are left out.
 _COLUMNS = (
@@ -98,13 +99,19 @@ def displayed(summary: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(table)
 
 
+def compact(summary: pd.DataFrame) -> pd.DataFrame:
+    """The same, less the columns that no row has a value for."""
+    table = displayed(summary)
+    return table.loc[:, (table != _MISSING).any() | table.columns.isin(_ALWAYS_SHOWN)]
+
+
 def _pointless(summary: pd.DataFrame) -> set[str]:
     """Columns that say little about the tasks of this summary."""
 
     def in_all(column: str) -> bool:
         return column in summary and bool(summary.groupby("scenario")[column].count().all())
 
-    columns = set() if "power_w" in summary else {"timely"}
+    columns = set() if "power_w" in summary and summary["power_w"].count() else {"timely"}
     if in_all("handovers_per_user_min"):  # release 0.2 stored them only for each slot
         columns.add("handovers")
     if in_all("loss"):  # with queues, what the links could have carried
@@ -133,6 +140,19 @@ def bound_note(summary: pd.DataFrame, run: Mapping[str, Any]) -> str:
     return f"{start} Upper bound{level}: {status}, largest gap {summary['bound_gap'].max():.1e}."
 
 
+def column_groups(table: pd.DataFrame, fits: Callable[[list[Any]], bool]) -> list[list[Any]]:
+    """A results table's rewards apart from its details, each in as many parts as it takes."""
+    first = next((name for name in _FIRST_DETAILS if name in table), None)
+    parts: list[list[Any]] = [[]]
+    labels = [name for name in ("scenario", "policy") if name in table]
+    for name in table:
+        crowded = first and len(parts[-1]) > len(labels) + 1 and not fits([*parts[-1], name])
+        if name == first or crowded:
+            parts.append(list(labels))
+        parts[-1].append(name)
+    return parts
+
+
 def print_table(table: pd.DataFrame) -> None:
     """Never cut a number short. A results table that is too wide comes in parts."""
     console = Console(file=sys.stdout, width=10_000)
@@ -141,15 +161,9 @@ def print_table(table: pd.DataFrame) -> None:
         return Measurement.get(console, console.options, _view(table[columns])).maximum
 
     most = shutil.get_terminal_size().columns if sys.stdout.isatty() else _WIDTH
-    parts, labels = [list(table)], [name for name in ("scenario", "policy") if name in table]
-    first = next((name for name in _FIRST_DETAILS if name in table), None)
-    if first and width(parts[0]) > most:
-        parts = [[]]
-        for name in table:
-            crowded = len(parts[-1]) > len(labels) + 1 and width([*parts[-1], name]) > most
-            if name == first or crowded:
-                parts.append(list(labels))
-            parts[-1].append(name)
+    parts = [list(table)]
+    if width(parts[0]) > most:
+        parts = column_groups(table, lambda columns: width(columns) <= most)
     for number, columns in enumerate(parts):
         console.print(*[""] * bool(number), _view(table[columns]))
 
@@ -216,10 +230,21 @@ def print_text_table(table: pd.DataFrame, format_name: str) -> None:
         sys.stdout.write({"markdown": markdown_table, "latex": latex_table}[format_name](table))
 
 
+def _print_by_kind(summary: pd.DataFrame) -> None:
+    """Scenarios with queues, with cells and with neither have few metrics in common."""
+    marks = summary.reindex(columns=["loss", "power_w"]).notna()
+    kinds = marks.groupby(summary["scenario"]).transform("any").sum(axis=1)
+    for number, (_, rows) in enumerate(summary.groupby(kinds)):
+        sys.stdout.write("\n" * bool(number))
+        print_table(compact(rows))
+
+
 def print_summary(summary: pd.DataFrame, run: Mapping[str, Any], format_name: str) -> None:
     if format_name == "json":
         sys.stdout.write(_json_text(summary, run))
     elif format_name == "csv":
         sys.stdout.write(escaping.csv_text(summary))
+    elif format_name == "table":
+        _print_by_kind(summary)
     else:
         print_text_table(displayed(summary), format_name)

@@ -70,7 +70,8 @@ def reward_bars(summary: pd.DataFrame, units: str) -> Figure:
         axes.set_ylim(len(labels) - 0.4, -0.6)
         axes.set_title(scenario_title(group.iloc[0]), fontsize=10, parse_math=False)
         tidy(axes)
-    lines = "\ndashed: best bound; dotted: optimum" * bool(summary["best_bound"].notna().any())
+    lines = "\ndashed: best bound" * bool(summary["best_bound"].notna().any())
+    lines += "; dotted: optimum" * bool((summary["best_bound"] < summary["upper_bound"]).any())
     figure.supxlabel(f"reward ({units}){lines}", fontsize=10)
     return figure
 

@@ -11,7 +11,7 @@ import jinja2
 import pandas as pd
 
 from mmwave_bench.output.escaping import csv_text
-from mmwave_bench.output.formats import bound_note, displayed
+from mmwave_bench.output.formats import bound_note, column_groups, compact
 from mmwave_bench.output.plots import reward_bars, save_figure, share_lines
 from mmwave_bench.summary import failures, summarize
 from mmwave_bench.terms import terms_of, units_of
@@ -53,10 +53,7 @@ def write_report(folder: Path, results: pd.DataFrame, run: Mapping[str, Any]) ->
             {"caption": caption, "data": data, "width": round(90 * figure.get_figwidth())}
         )
 
-    tables = {
-        label: displayed(group).drop(columns="scenario", errors="ignore")
-        for label, group in summary.groupby("scenario", sort=False)
-    }
+    tables = {label: _tables(rows) for label, rows in summary.groupby("scenario", sort=False)}
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("mmwave_bench.output", "."), autoescape=True
     )
@@ -66,13 +63,18 @@ def write_report(folder: Path, results: pd.DataFrame, run: Mapping[str, Any]) ->
         failures=failures(results),
         note=bound_note(summary, run),
         scenarios=[
-            {"name": n, "terms": terms[n], "table": tables.get(n), "changes": _changes(c)}
+            {"name": n, "terms": terms[n], "tables": tables.get(n, []), "changes": _changes(c)}
             for n, c in configs.items()
         ],
         pictures=pictures,
         sites=_sites(config),
     )
     write_text(folder / "report.html", page)
+
+
+def _tables(summary: pd.DataFrame) -> list[pd.DataFrame]:
+    table = compact(summary).drop(columns="scenario", errors="ignore")
+    return [table[columns] for columns in column_groups(table, lambda _: True)]
 
 
 def _changes(config: Config) -> dict[str, str]:
