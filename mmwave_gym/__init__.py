@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     from mmwave_gym.physics import Physics
     from mmwave_gym.wrappers import ScaledObservation
 
-__version__ = "0.3.0.dev0"
+__version__ = "0.3.0"
 # `parallel_env` is public too, but a star import must not need its extra.
 __all__ = [
     "Actions",
