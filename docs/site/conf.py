@@ -1,6 +1,7 @@
 """Sphinx's settings. `build.py` lays out the source that they apply to."""
 
 import re
+from functools import partial
 
 from pydantic import BaseModel
 
@@ -37,10 +38,10 @@ def link_pages(app, kind, name, value, options, lines):
     lines[:] = [re.sub(r"\bdocs/([\w/-]+)\.md", r":doc:`/docs/\1`", line) for line in lines]
 
 
-def keep_colons(app, kind, name, value, options, lines):
-    """Napoleon takes what precedes a property's first colon for its type."""
+def swap_colons(old, new, app, kind, name, value, options, lines):
+    """Napoleon takes what precedes a property's first colon for its type, so it must see none."""
     if kind == "property" and lines:
-        lines[0] = f": {lines[0]}"
+        lines[0] = lines[0].replace(old, new)
 
 
 def skip_foreign(app, kind, name, value, skip, options):
@@ -67,5 +68,6 @@ def setup(app):
     app.connect("autodoc-process-signature", shorten_settings)
     app.connect("autodoc-process-signature", name_aliases)
     app.connect("autodoc-process-docstring", link_pages)
-    app.connect("autodoc-process-docstring", keep_colons, priority=400)
+    for old, new, priority in ((":", "\N{RATIO}", 400), ("\N{RATIO}", ":", 600)):
+        app.connect("autodoc-process-docstring", partial(swap_colons, old, new), priority)
     app.connect("autodoc-skip-member", skip_foreign)
