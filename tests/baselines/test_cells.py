@@ -149,7 +149,7 @@ def test_policies_for_links_and_for_cells_refuse_each_others_tasks():
     cells = make(CELLS, controls="offset", **SMALL)
     for build, cause in [
         (lambda: make_policy("beam-align", cells), "only always-on"),
-        (lambda: make_policy("always-on", make()), "does not run"),
+        (lambda: make_policy("always-on", make()), "runs on MmWaveUACells-v0 only"),
         (lambda: make_policy("sleep-threshold", cells), "controls has only offset"),
         (lambda: Thrifty(make()), "sets BSs"),
         (lambda: Thrifty(cells)(cells.reset(seed=0)[0]), "control of this environment"),
