@@ -31,11 +31,8 @@ class LookAhead:
     """
 
     def __init__(self, envs: Any, foresight: bool) -> None:
-        self._envs, self._rule, self._foresight = (
-            envs,
-            make_policy("sleep-threshold", envs),
-            foresight,
-        )
+        self._envs, self._foresight = envs, foresight
+        self._rule = make_policy("sleep-threshold", envs)
 
     def __call__(self, observations: Any) -> np.ndarray:
         envs, config = self._envs, self._envs.config
