@@ -56,11 +56,22 @@ def entered(name: str, part: Lineup, contenders: list[Contender], audit: Audit) 
     )
 
 
-def plays(contender: Contender, parts: Mapping[str, Lineup]) -> bool:
+def _plays(contender: Contender, parts: Mapping[str, Lineup]) -> bool:
     return any(contender.label in part.information for part in parts.values())
 
 
+def without_idle(
+    contenders: list[Contender], parts: Mapping[str, Lineup]
+) -> tuple[list[Contender], dict[str, Lineup]]:
+    """The same, with no trace of the contenders that play none of the scenarios."""
+    playing, kept = {c.label: c for c in contenders if _plays(c, parts)}, {}
+    for name, part in parts.items():
+        left_out = {label: why for label, why in part.terms.left_out.items() if label in playing}
+        kept[name] = part._replace(terms=part.terms._replace(left_out=left_out))
+    return list(playing.values()), kept
+
+
 def check_all_play(contenders: list[Contender], parts: Mapping[str, Lineup]) -> None:
-    for label in (contender.label for contender in contenders if not plays(contender, parts)):
+    for label in (contender.label for contender in contenders if not _plays(contender, parts)):
         reasons = dict.fromkeys(part.terms.left_out[label] for part in parts.values())
         raise ValueError(f"policy {label!r} suits none of the scenarios: {'; '.join(reasons)}")

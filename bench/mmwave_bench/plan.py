@@ -14,7 +14,7 @@ from mmwave_bench.audit import auditing
 from mmwave_bench.contenders.naming import Contender, contenders_of
 from mmwave_bench.execution.playing import users_code
 from mmwave_bench.execution.references import References
-from mmwave_bench.lineups import Lineup, check_all_play, entered, plays
+from mmwave_bench.lineups import Lineup, check_all_play, entered, without_idle
 from mmwave_bench.scenarios import short_recordings, spoilt_streets, swept
 from mmwave_bench.suites import Scenario, Suite, find_suite
 from mmwave_bench.terms import Terms, absences, is_guarded, terms_of
@@ -201,8 +201,7 @@ def make_plan(
         check_limit(rows, MAX_ROWS, "drops × scenarios × policies is {}", "lower drops")
         parts = {name: entered(name, part, contenders, audit) for name, part in parts.items()}
         if policies is None and whole.strict:  # each of its own is meant for some scenarios only
-            contenders = [c for c in contenders if plays(c, parts)]
-            parts = {name: entered(name, part, contenders, audit) for name, part in parts.items()}
+            contenders, parts = without_idle(contenders, parts)
         check_all_play(contenders, parts)
         to_submit = out and not all(part.terms.partial for part in parts.values())
         samples = {c.label: audit.sample_rewards(c) for c in contenders if c.audited and to_submit}

@@ -61,7 +61,8 @@ def test_names_parameters_and_flags_remain():
     # None now stands for a task's own reward, which is still "objective" in every released id.
     assert {TASKS.find(env_id).reward for env_id in hashes.ENV_IDS} == {"objective"}
     flag = "mmwave-gym benchmark --reward"
-    if then.get(flag) != now[flag] == "None":
+    assert now[flag] == "None"
+    if then.get(flag) != "None":
         for parameter in now["mmwave_bench.benchmark"]:
             parameter[2] = "'objective'" if parameter[::2] == ["reward", "None"] else parameter[2]
         now[flag] = "objective"

@@ -65,9 +65,8 @@ class MemoryNetwork(nn.Module):
         self.from_user = nn.Linear(width, width, bias=False)
         self.update = nn.Linear(2 * width, 2 * width)  # a minimal gated unit
         self.head = stack(2 * width, *[width] * layers, 2)
-        self.critic = stack(
-            2 * width, width, 2
-        )  # for training: a value, and the odds of being usable
+        # For training: a value, and the odds of being usable.
+        self.critic = stack(2 * width, width, 2)
 
     def agent(self, env: Any) -> "MemoryAgent":
         return MemoryAgent(env, self)
